@@ -1,0 +1,71 @@
+import type { Header, WireRecord } from './ports/record.js';
+
+// How records are stored, one after another: key, value, the number of headers, then each header's name and value.
+// A count is a big-endian int32; a field is its length as an int32 (-1 for null), then its bytes.
+type Field = string | Buffer | null;
+
+function fieldSize(field: Field): number {
+  return 4 + (field === null ? 0 : typeof field === 'string' ? Buffer.byteLength(field) : field.length);
+}
+
+/** The stored size, which is also no less than the record's size on any transport. */
+export function recordSize({ key, value, headers }: WireRecord): number {
+  let size = fieldSize(key) + fieldSize(value) + 4;
+  for (const header of headers) size += fieldSize(header[0]) + fieldSize(header[1]);
+  return size;
+}
+
+export function packRecords(records: readonly WireRecord[]): Buffer {
+  let size = 0;
+  for (const record of records) size += recordSize(record);
+  const bytes = Buffer.allocUnsafe(size);
+  let at = 0;
+  const put = (field: Field): void => {
+    const length =
+      field === null ? -1 : typeof field === 'string' ? bytes.write(field, at + 4) : field.copy(bytes, at + 4);
+    at = bytes.writeInt32BE(length, at) + Math.max(length, 0);
+  };
+  for (const { key, value, headers } of records) {
+    put(key);
+    put(value);
+    at = bytes.writeInt32BE(headers.length, at);
+    for (const header of headers) {
+      put(header[0]);
+      put(header[1]);
+    }
+  }
+  return bytes;
+}
+
+/** Header values come back as bytes. The records share memory with `bytes`. */
+export function unpackRecords(bytes: Buffer): WireRecord[] {
+  let at = 0;
+  const int = (): number => {
+    at += 4;
+    return bytes.readInt32BE(at - 4);
+  };
+  const field = (): Buffer | null => {
+    const length = int();
+    if (length < 0) return null;
+    at += length;
+    return bytes.subarray(at - length, at);
+  };
+  const text = (): string => {
+    const length = int();
+    at += length;
+    return bytes.toString('utf8', at - length, at);
+  };
+  const records: WireRecord[] = [];
+  while (at < bytes.length) {
+    const key = field();
+    const value = field();
+    const headers: Header[] = [];
+    for (let left = int(); left > 0; left--) headers.push([text(), field()]);
+    records.push({ key, value, headers });
+  }
+  return records;
+}
+
+export function unpackRecord(bytes: Buffer): WireRecord {
+  return unpackRecords(bytes)[0] as WireRecord;
+}
