@@ -1,0 +1,40 @@
+import { randomBytes } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import type { TestProject } from 'vitest/node';
+import { dropDatabases } from './databases.js';
+import { type Missing, type Need, needsOfFile } from './needs.js';
+import { oldestPostgresBinDir } from './oldest-postgres.js';
+import { readOverrides } from './overrides.js';
+import { findPython } from './python.js';
+import { removeAbandonedScratchDirs } from './scratch.js';
+import { startSharedStack } from './shared-stack.js';
+
+export default async function setup(project: TestProject): Promise<() => Promise<void>> {
+  const { config, state } = project.vitest;
+  removeAbandonedScratchDirs();
+  // This runs once, and a watcher may go on to any file.
+  const needs: Need[] = config.watch ? ['postgres', 'kafka'] : state.getPaths().flatMap(needsOfFile);
+  const given = readOverrides(process.env);
+  const missing = await missingTools();
+  const stack = await startSharedStack(needs, given, { onProgress: console.error });
+  const id = randomBytes(4).toString('hex');
+  project.provide('run', { id, services: stack.services, missing: { ...missing, ...stack.missing } });
+  return async () => {
+    await stack.stop();
+    if (given.databaseUrl && needs.includes('postgres')) await dropDatabases(given.databaseUrl, id);
+  };
+}
+
+async function missingTools(): Promise<Missing> {
+  const missing: Missing = {};
+  await findPython().catch((error: Error) => {
+    missing.python = error.message;
+  });
+  if (!existsSync(join(oldestPostgresBinDir, 'postgres'))) {
+    missing.postgres15 =
+      `Postgres 15 was not found in ${oldestPostgresBinDir}. ` +
+      'Install it (on Debian: postgresql-15), or set MILLRACE_TEST_POSTGRES15_BIN_DIR.';
+  }
+  return missing;
+}
