@@ -1,0 +1,1 @@
+export { type BrokerRecord, MemoryBroker, type MemoryChannelOptions, memory } from './channel.js';

@@ -1,0 +1,37 @@
+import { describe } from 'vitest';
+import type { Channel, Transport } from '../../src/runtime/ports/transport.js';
+import { feedConformance } from './transport-conformance-feeds.js';
+import { groupConformance } from './transport-conformance-groups.js';
+import { recordConformance } from './transport-conformance-records.js';
+import { openTransport } from './transport-harness.js';
+
+/** What a test needs done to the server that the port has no call for. */
+export interface ServerControls {
+  /** Removes a partition's records below `offset`. With it, the suite also checks `missed`. */
+  readonly deleteRecords?: (topic: string, partition: number, offset: number) => void | Promise<void>;
+}
+
+/** Gives a new transport to the same server at each call, as another process would have. */
+export type Open = () => Promise<Transport>;
+
+const TEST_TIMEOUT_MS = 120_000;
+
+/** The promises of the Transport port. Every driver runs them. */
+export function transportConformance(
+  name: string,
+  makeChannel: (topic: string) => Channel,
+  env: () => Record<string, string> | Promise<Record<string, string>>,
+  controls: ServerControls = {},
+): void {
+  describe(`the ${name} transport`, { timeout: TEST_TIMEOUT_MS }, () => {
+    // Once, since `env` may make a new database at each call.
+    let settings: ReturnType<typeof env> | undefined;
+    const open: Open = async () => {
+      settings ??= env();
+      return openTransport(makeChannel('conformance'), { env: await settings });
+    };
+    describe('topics and records', () => recordConformance(open));
+    describe('feeds', () => feedConformance(open, controls));
+    describe('groups', () => groupConformance(open));
+  });
+}
