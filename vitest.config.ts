@@ -13,6 +13,14 @@ export default defineConfig({
   test: {
     include: ['{src,test,examples}/**/*.test.ts'],
     globalSetup: ['test/support/global-setup.ts'],
+    runner: 'test/support/runner.ts',
+    reporters: ['default', './test/support/reporter.ts'],
+    typecheck: {
+      enabled: true,
+      include: ['{src,test,examples}/**/*.test-d.ts'],
+      tsconfig: 'test/support/tsconfig.type-tests.json',
+    },
+    // Generous: tests share real services, often on two cores.
     testTimeout: 60_000,
     hookTimeout: 120_000,
     teardownTimeout: 60_000,

@@ -3,6 +3,8 @@ import { existsSync } from 'node:fs';
 import { mkdir, rename, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MissingToolError } from './errors.js';
 import { tryLock } from './lock.js';
 import type { Environment, ToolOptions } from './options.js';
 
@@ -48,10 +50,17 @@ export async function exclusively<T>(
 ): Promise<T> {
   for (let told = false; ; told = true) {
     signal?.throwIfAborted();
-    const result = await tryLock(join(dir, '.locks', name));
+    const result = await tryLock(join(dir, '.locks', name)).catch((cause: Error) => {
+      throw new MissingToolError(
+        'CACHE_UNUSABLE',
+        `Cannot keep downloads in ${dir} (${cause.message}). Set MILLRACE_CACHE_DIR to a folder that you can write to.`,
+        { cause },
+      );
+    });
     if ('lock' in result) return work().finally(result.lock.release);
     if (!told && result.holderPid !== process.pid) {
       onProgress?.(`Waiting for a download by process ${result.holderPid}`);
     }
+    await sleep(100);
   }
 }

@@ -96,6 +96,7 @@ function brokerService(node: KafkaNode, dir: DataDir, install: KafkaInstall, opt
     name: `Kafka broker ${node.id}`,
     command: { file: install.java, args, cwd: node.dir, env: environmentOf(options) },
     dir,
+    onLost: options.onProgress,
     logFile,
     // An open port says too little: the broker binds it before the controller lets it serve.
     isReady: async () => (await readFile(logFile, 'utf8')).includes('Kafka Server started'),

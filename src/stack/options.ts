@@ -3,7 +3,7 @@ export type Environment = Readonly<Record<string, string | undefined>>;
 export interface ToolOptions {
   /** Laid over `process.env`. Decides where tools are found (`PATH`, `JAVA_HOME`) and where downloads are kept. */
   readonly env?: Environment;
-  /** Gets one plain line for each step that takes a while. */
+  /** Gets one plain line for each step that takes a while, and one if a service later dies by itself. */
   readonly onProgress?: (line: string) => void;
   /** Gives up the start, leaving no process behind. It has no effect once the start has succeeded. */
   readonly signal?: AbortSignal;

@@ -23,8 +23,9 @@ export async function embeddedBinDir(user: User, options: ToolOptions, root = fi
   if (linked && (await canRead(join(root, 'native/bin/postgres'), user))) return join(root, 'native/bin');
 
   let cache = cacheDir(environmentOf(options));
-  await mkdir(cache, { recursive: true });
-  if (!(await canRead(cache, user))) {
+  // If this fails, root turns to the system's cache, and anyone else hears why from `cached`.
+  await mkdir(cache, { recursive: true }).catch(() => undefined);
+  if (user && !(await canRead(cache, user))) {
     cache = SYSTEM_CACHE;
     await mkdir(cache, { recursive: true });
     await chmod(cache, 0o755);

@@ -49,6 +49,7 @@ export async function startPostgres(options: PostgresOptions): Promise<LocalPost
         name: 'Postgres',
         command: cluster.command('postgres', await serverArguments(cluster, port, options)),
         dir,
+        onLost: options.onProgress,
         logFile: join(dir.path, 'postgres.log'),
         isReady: (): Promise<boolean> => isReady(clusterDir, service.pid),
       });

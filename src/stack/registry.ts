@@ -1,3 +1,5 @@
+import { existsSync } from 'node:fs';
+import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { inDataDir } from './data-dir.js';
 import { QUICK_JVM } from './java.js';
@@ -42,10 +44,15 @@ export async function startRegistry(options: StartOptions): Promise<LocalRegistr
       name: 'The schema registry',
       command: { file: java, args, cwd: dir.path, env: environmentOf(options) },
       dir,
+      onLost: options.onProgress,
       logFile: join(dir.path, 'registry.log'),
       isReady: () => answers(`${url}/subjects`),
     });
+    // A first start that was cut short may have made only some of the tables, which Apicurio takes for all.
+    const marker = join(dir.path, 'initialised');
+    if (!existsSync(marker)) await rm(join(dir.path, 'schemas.mv.db'), { force: true });
     await service.start(options.signal);
+    await writeFile(marker, '');
     return {
       url,
       kill: () => service.kill(),

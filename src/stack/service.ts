@@ -14,6 +14,8 @@ export interface ServiceSpec {
   readonly dir: DataDir;
   readonly logFile: string;
   readonly isReady: () => boolean | Promise<boolean>;
+  /** Told when the process ends unasked, after it had become ready. */
+  readonly onLost: ((line: string) => void) | undefined;
 }
 
 /** One server process, which can be stopped and started again. Calls take turns, and each is safe to repeat. */
@@ -22,6 +24,7 @@ export class Service {
   #child: Child | undefined;
   #turn: Promise<unknown> = Promise.resolve();
   #closed = false;
+  #expectedUp = false;
 
   constructor(spec: ServiceSpec) {
     this.#spec = spec;
@@ -36,17 +39,24 @@ export class Service {
   }
 
   stop(): Promise<void> {
-    return this.#inTurn(() => this.#child?.stop());
+    return this.#end('stop');
   }
 
   kill(): Promise<void> {
-    return this.#inTurn(() => this.#child?.kill());
+    return this.#end('kill');
   }
 
   /** Stops for good: the folder is about to be unlocked, so a later start could collide with its next owner. */
   close(): Promise<void> {
     this.#closed = true;
     return this.stop();
+  }
+
+  #end(how: 'stop' | 'kill'): Promise<void> {
+    return this.#inTurn(() => {
+      this.#expectedUp = false;
+      return this.#child?.[how]();
+    });
   }
 
   async #inTurn(step: () => unknown): Promise<void> {
@@ -62,7 +72,8 @@ export class Service {
     const child = this.#spawn();
     try {
       const settled = await waitUntil(() => this.#child !== child || isReady(), START_TIMEOUT_MS, signal);
-      if (settled && this.#child === child) return;
+      this.#expectedUp = settled && this.#child === child;
+      if (this.#expectedUp) return;
       const what = settled
         ? `ended with ${await child.ended} while starting`
         : `was not ready after ${START_TIMEOUT_MS / 1000} s`;
@@ -77,7 +88,7 @@ export class Service {
   }
 
   #spawn(): Child {
-    const { command, dir, logFile } = this.#spec;
+    const { name, command, dir, logFile, onLost } = this.#spec;
     if (existsSync(logFile)) renameSync(logFile, `${logFile}.previous`);
     // A file, not a pipe: a service that is shutting down after our death must still be able to write.
     const log = openSync(logFile, 'a');
@@ -85,9 +96,11 @@ export class Service {
       const child = spawnChild(command, log);
       const unregister = child.process.pid === undefined ? undefined : dir.register(child.process.pid);
       this.#child = child;
-      void child.ended.then(() => {
+      void child.ended.then((ending) => {
         this.#child = undefined;
         unregister?.();
+        if (this.#expectedUp) onLost?.(`${name} ended unexpectedly, with ${ending}. See ${logFile}, then start again.`);
+        this.#expectedUp = false;
       });
       return child;
     } finally {

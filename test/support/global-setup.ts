@@ -1,22 +1,23 @@
 import { randomBytes } from 'node:crypto';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { TestProject } from 'vitest/node';
 import { dropDatabases } from './databases.js';
 import { type Missing, type Need, needsOfFile } from './needs.js';
 import { oldestPostgresBinDir } from './oldest-postgres.js';
 import { readOverrides } from './overrides.js';
-import { findPython } from './python.js';
+import { findPython, python } from './python.js';
 import { removeAbandonedScratchDirs } from './scratch.js';
 import { startSharedStack } from './shared-stack.js';
 
 export default async function setup(project: TestProject): Promise<() => Promise<void>> {
   const { config, state } = project.vitest;
   removeAbandonedScratchDirs();
+  const paths = state.getPaths();
   // This runs once, and a watcher may go on to any file.
-  const needs: Need[] = config.watch ? ['postgres', 'kafka'] : state.getPaths().flatMap(needsOfFile);
+  const needs: Need[] = config.watch ? ['postgres', 'kafka'] : paths.flatMap(needsOfFile);
   const given = readOverrides(process.env);
-  const missing = await missingTools();
+  const missing = await missingTools(paths);
   const stack = await startSharedStack(needs, given, { onProgress: console.error });
   const id = randomBytes(4).toString('hex');
   project.provide('run', { id, services: stack.services, missing: { ...missing, ...stack.missing } });
@@ -26,9 +27,11 @@ export default async function setup(project: TestProject): Promise<() => Promise
   };
 }
 
-async function missingTools(): Promise<Missing> {
+async function missingTools(paths: string[]): Promise<Missing> {
   const missing: Missing = {};
-  await findPython().catch((error: Error) => {
+  // Installing now turns a failed download into a skip, but is worth the wait only if some test may want it.
+  const wanted = paths.some((path) => readFileSync(path, 'utf8').includes("'python'"));
+  await (wanted ? python() : findPython()).catch((error: Error) => {
     missing.python = error.message;
   });
   if (!existsSync(join(oldestPostgresBinDir, 'postgres'))) {
