@@ -44,3 +44,14 @@ it('the local registry keeps schemas, ids and levels over a kill and over a stop
     expect(await call(`${url}/schemas/ids/${id}`)).toMatchObject({ schema: schemaOf(name) });
   expect(JSON.stringify(await call(`${url}/config/Early`))).toContain('FULL');
 });
+
+it('the local registry takes many registrations at once', { timeout: 240_000 }, async () => {
+  const { url, stop } = await startRegistry({ dataDir: tempDir() });
+  onTestFinished(stop);
+  const names = Array.from({ length: 60 }, (_, index) => `Record${index % 20}`);
+  const answers = await Promise.all(
+    names.map((name) => call(`${url}/subjects/${name}/versions`, 'POST', { schema: schemaOf(name) })),
+  );
+  expect(new Set(answers.map((answer) => JSON.stringify(answer))).size).toBe(20);
+  expect(await call(`${url}/subjects/Record0/versions`)).toEqual([1]);
+});

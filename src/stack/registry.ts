@@ -37,6 +37,8 @@ export async function startRegistry(options: StartOptions): Promise<LocalRegistr
       '-Xmx256m',
       `-Dquarkus.http.host=${HOST}`,
       `-Dquarkus.http.port=${port}`,
+      // One request at a time: registrations that overlap collide on a lock in H2, and most get a 500.
+      '-Dquarkus.thread-pool.max-threads=1',
       `-Dquarkus.datasource.jdbc.url=${DATABASE}`,
       ...['-jar', jar],
     ];
