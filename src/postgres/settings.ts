@@ -46,7 +46,7 @@ export function databaseSettings(
   } catch {
     throw malformed(setting);
   }
-  return { url, ...(ssl === undefined ? {} : { ssl }), poolSize: poolSize(env, fromCode, prefix), setting };
+  return { url, ...(ssl === undefined ? {} : { ssl }), poolSize: poolSizeOf(env, fromCode, prefix), setting };
 }
 
 /** `host:port/database`, which is safe to log. */
@@ -73,7 +73,7 @@ function malformed(setting: string): ConfigurationError {
   );
 }
 
-function poolSize(env: Environment, fromCode: DatabaseOptions, prefix: string): number {
+export function poolSizeOf(env: Environment, fromCode: DatabaseOptions, prefix: string): number {
   const given = fromCode.poolSize ?? (env[`${prefix}_POOL_SIZE`]?.trim() || DEFAULT_POOL_SIZE);
   const size = Number(given);
   if (Number.isSafeInteger(size) && size >= 1) return size;

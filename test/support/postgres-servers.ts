@@ -56,9 +56,13 @@ export interface Wire {
 }
 
 const STATEMENT_STARTS = Buffer.from('PQ');
+const KEY_DATA = Buffer.from('K\0\0\0\x0c');
 
-/** A TCP relay to a test's database that can go silent, as a broken network does. It ends with the test. */
-export async function openWire(databaseUrl: string): Promise<Wire> {
+/**
+ * A TCP relay to a test's database that can go silent, as a broken network does. It ends with the test. `asPooler`
+ * makes it hide the server's process id, which is how a pooler is recognised.
+ */
+export async function openWire(databaseUrl: string, { asPooler = false } = {}): Promise<Wire> {
   const url = new URL(databaseUrl);
   const target = { host: url.hostname, port: Number(url.port) };
   const sockets = new Set<Socket>();
@@ -77,6 +81,10 @@ export async function openWire(databaseUrl: string): Promise<Wire> {
     const upstream = connect(target);
     client.on('data', (bytes: Buffer) => {
       if (STATEMENT_STARTS.includes(bytes[0] as number)) statements++;
+    });
+    upstream.on('data', (bytes: Buffer) => {
+      const at = asPooler ? bytes.indexOf(KEY_DATA) : -1;
+      if (at >= 0) bytes.writeInt32BE(-1, at + KEY_DATA.length);
     });
     pass(client, upstream);
     pass(upstream, client);

@@ -1,20 +1,13 @@
+import type { Logger } from '../../model/context.js';
+
+export type { Logger };
+
 /** All time goes through here, so that a test can run the runtime on a simulated clock. */
 export interface Clock {
   /** Milliseconds since 1970. */
   now(): number;
   /** Runs `action` after `ms`; 0 means once the I/O at hand is dealt with. Returns a function that cancels it. */
   after(ms: number, action: () => void): () => void;
-}
-
-type LogMethod = (fields: object, message: string) => void;
-
-/** The part of a pino logger that Millrace uses. */
-export interface Logger {
-  readonly debug: LogMethod;
-  readonly info: LogMethod;
-  readonly warn: LogMethod;
-  readonly error: LogMethod;
-  child(fields: object): Logger;
 }
 
 /** What the runtime takes from the process around it. */

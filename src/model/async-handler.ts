@@ -1,0 +1,42 @@
+import { checkCount, checkKeys } from './check-options.js';
+import { toMs } from './duration.js';
+import { type FailureOptions, type FailurePolicy, resolveFailurePolicy } from './failure-policy.js';
+import type { HandlerOptions, Route, Selector } from './handler.js';
+
+/** A handler that workers run, with every default filled in. */
+export interface AsyncHandler {
+  readonly id: string;
+  readonly channel: string;
+  readonly routes: readonly Route[];
+  readonly policy: FailurePolicy;
+  readonly ordered: boolean;
+  readonly timeoutMs: number;
+  readonly concurrency: number;
+  readonly rerunnable: boolean;
+  readonly deduplicate: Selector<never> | undefined;
+}
+
+/** `inherited` holds the failure options of the channel, then of the app. */
+export function resolveAsyncHandler(
+  options: HandlerOptions & { id: string; channel: string },
+  routes: readonly Route[],
+  inherited: readonly FailureOptions[],
+): AsyncHandler {
+  const owner = `Handler "${options.id}"`;
+  const timeoutMs = toMs(options.timeout ?? '30s', `${owner}: timeout`);
+  checkCount(`${owner}: timeout`, timeoutMs);
+  checkCount(`${owner}: concurrency`, options.concurrency);
+  const { retry } = [options, ...inherited].find((level) => level.retry !== undefined) ?? {};
+  checkKeys(`${owner}: retry`, retry || {}, ['delay', 'multiplier', 'maxDelay', 'retries', 'except']);
+  return {
+    id: options.id,
+    channel: options.channel,
+    routes,
+    policy: resolveFailurePolicy(owner, [options, ...inherited]),
+    ordered: options.ordered ?? true,
+    timeoutMs,
+    concurrency: options.concurrency ?? (options.rerunnable ? 1_000 : 256),
+    rerunnable: options.rerunnable ?? false,
+    deduplicate: options.deduplicate,
+  };
+}

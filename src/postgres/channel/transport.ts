@@ -1,0 +1,104 @@
+import { type Pace, PolledSubscription } from '../../runtime/polled-log/subscription.js';
+import type { WireRecord } from '../../runtime/ports/record.js';
+import type {
+  Refusal,
+  SubscribeRequest,
+  Subscription,
+  TopicSpec,
+  Transport,
+  TransportContext,
+} from '../../runtime/ports/transport.js';
+import { Database } from '../pool.js';
+import type { DatabaseSettings } from '../settings.js';
+import { Signals } from '../signals.js';
+import { Appender } from './appender.js';
+import { LogDatabase } from './log-database.js';
+import { PostgresMember } from './member.js';
+import { Retention } from './retention.js';
+import { createTopics, findTopics } from './topics.js';
+
+// About two queries a second when idle. Polling is quicker just after records, which matters where no signal is heard.
+const PACE: Pace = { heartbeatMs: 2_000, acknowledgeMs: 200, minPollMs: 25, maxPollMs: 650 };
+const TOPIC_SIGNAL = 'topic ';
+const GROUP_SIGNAL = 'group ';
+
+export class PostgresTransport implements Transport {
+  readonly #context: TransportContext;
+  readonly #database: Database;
+  readonly #log: LogDatabase;
+  readonly #signals: Signals;
+  readonly #appender: Appender;
+  readonly #retention: Retention;
+  readonly #subscriptions = new Set<PolledSubscription>();
+  #isListening = false;
+
+  constructor(settings: DatabaseSettings, context: TransportContext) {
+    this.#context = context;
+    this.#database = new Database(settings, {
+      size: settings.poolSize,
+      applicationName: `millrace ${context.service} channel`,
+    });
+    this.#log = new LogDatabase(this.#database);
+    this.#signals = new Signals(this.#database, 'millrace_channel', context.clock);
+    this.#appender = new Appender(this.#log);
+    this.#retention = new Retention(this.#log, context);
+  }
+
+  async check(): Promise<void> {
+    await this.#database.check();
+    await this.#log.isMigrated();
+  }
+
+  async missingTopics(names: readonly string[]): Promise<string[]> {
+    if (!(await this.#log.isMigrated())) return [...names];
+    const existing = await findTopics(this.#log, names);
+    return names.filter((name) => !existing.has(name));
+  }
+
+  createTopics(topics: readonly TopicSpec[]): Promise<void> {
+    return createTopics(this.#log, topics, this.#context.log);
+  }
+
+  async send(topic: string, records: readonly WireRecord[]): Promise<readonly Refusal[]> {
+    const refusals = await this.#appender.append(topic, records);
+    this.#signal(TOPIC_SIGNAL + topic);
+    this.#retention.start();
+    return refusals;
+  }
+
+  subscribe(request: SubscribeRequest): Subscription {
+    const { group, topics } = request;
+    const member = new PostgresMember(this.#log, group, topics, () => this.#signal(GROUP_SIGNAL + group));
+    const subscription = new PolledSubscription(request, member, this.#context, PACE);
+    this.#subscriptions.add(subscription);
+    if (!this.#isListening) this.#signals.listen((name) => this.#hear(name));
+    this.#isListening = true;
+    this.#retention.start();
+    return {
+      problem: () => subscription.problem(),
+      stop: async () => {
+        await subscription.stop();
+        this.#subscriptions.delete(subscription);
+      },
+    };
+  }
+
+  async close(): Promise<void> {
+    this.#retention.stop();
+    await Promise.all(Array.from(this.#subscriptions, (subscription) => subscription.stop()));
+    await this.#signals.close();
+    await this.#database.close();
+  }
+
+  #signal(name: string): void {
+    this.#signals.send(name);
+    this.#hear(name);
+  }
+
+  #hear(name: string): void {
+    for (const subscription of this.#subscriptions) {
+      if (name.startsWith(TOPIC_SIGNAL)) subscription.appended(name.slice(TOPIC_SIGNAL.length));
+      else if (name === GROUP_SIGNAL + subscription.request.group) subscription.groupChanged();
+    }
+  }
+}

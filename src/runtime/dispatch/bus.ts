@@ -1,0 +1,95 @@
+import type { SendOptions } from '../../model/context.js';
+import { ConflictError, UnavailableError } from '../../model/errors.js';
+import type { MessageKind, MessageType } from '../../model/message.js';
+import type { Engine } from '../engine.js';
+import { sleep } from '../loop.js';
+import { toBatches } from '../messages/outgoing.js';
+import { Changes } from '../ports/changes.js';
+import type { Transaction } from '../ports/store.js';
+import { digest } from '../text.js';
+import { Scope } from './scope.js';
+import { StateCache } from './state-cache.js';
+import { type Handling, Unit } from './unit.js';
+
+export interface CallOptions extends SendOptions {
+  /** A database client on which the caller has begun a transaction. */
+  readonly db?: unknown;
+}
+
+const MAX_CONFLICTS = 20;
+const IDLE_MS = 60_000;
+
+async function callOnce(
+  engine: Engine,
+  kind: MessageKind,
+  message: MessageType,
+  payload: unknown,
+  id: string,
+  options: CallOptions,
+): Promise<unknown> {
+  const changes = new Changes();
+  const committed = (): void => engine.outboxWritten(changes.outbox);
+  const joined = options.db === undefined ? undefined : engine.store.join(options.db, committed);
+  let opening: Promise<Transaction> | undefined;
+  const scope = new Scope(() => {
+    opening = joined ? Promise.resolve(joined) : engine.store.begin(IDLE_MS);
+    return opening;
+  });
+  const handling: Handling = {
+    handler: '',
+    envelope: { id, type: message?.name, key: null, time: engine.clock.now(), headers: [] },
+    attempt: 1,
+    isQuery: false,
+    idempotencyKey: () => `${engine.wiring.name}:${digest(`${message.name}\0${id}`)}`,
+  };
+  const unit = new Unit(engine, scope, handling, new StateCache());
+  const sent = { key: options.key, headers: options.headers, id: options.id ?? id };
+  const start = (): unknown =>
+    kind === 'event' ? unit.publish(message, payload, sent) : unit.request(kind, message, payload, sent);
+
+  let result: unknown;
+  try {
+    result = await unit.run({ run: start }, undefined);
+    changes.outbox.push(...toBatches(await unit.outgoing()));
+    const trouble = await scope.trouble();
+    if (trouble) throw trouble;
+  } catch (error) {
+    scope.end();
+    const trouble = await scope.trouble();
+    await opening?.then(
+      (transaction) => transaction.rollback(),
+      () => {},
+    );
+    throw trouble instanceof ConflictError || trouble instanceof UnavailableError ? trouble : error;
+  }
+  scope.end();
+  changes.states.push(...unit.states.unsaved());
+
+  const transaction = scope.transaction ?? joined;
+  if (kind === 'query') await scope.transaction?.rollback();
+  else if (transaction) await transaction.commit(changes);
+  else if (changes.outbox.length > 0) await engine.store.commit(changes);
+  if (!joined) committed();
+  return result;
+}
+
+/** Sends a message from outside any handler. Its synchronous handlers and its outbox rows share one transaction. */
+export async function call(
+  engine: Engine,
+  kind: MessageKind,
+  message: MessageType,
+  payload: unknown,
+  options: CallOptions = {},
+): Promise<unknown> {
+  const id = options.id ?? engine.newId();
+  for (let conflicts = 1; ; conflicts++) {
+    try {
+      return await callOnce(engine, kind, message, payload, id, options);
+    } catch (error) {
+      if (!(error instanceof ConflictError) || conflicts >= MAX_CONFLICTS) throw error;
+      // In the caller's transaction, a deadlock or a serialisation failure is the caller's to retry.
+      if (options.db !== undefined && error.code !== 'VERSION_CONFLICT') throw error;
+      await sleep(engine.clock, engine.random() * 5 * conflicts);
+    }
+  }
+}

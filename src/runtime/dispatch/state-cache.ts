@@ -1,0 +1,70 @@
+import type { StateRef, StateWrite, StoredState } from '../ports/changes.js';
+import { indexable } from '../text.js';
+
+export function stateRef(type: string, id: string): StateRef {
+  return { type, id: indexable(id) };
+}
+
+/** A type never holds a slash. */
+export function stateName({ type, id }: StateRef): string {
+  return `${type}/${id}`;
+}
+
+interface Entry extends StoredState {
+  readonly ref: StateRef;
+  /** The version in the database, as far as this transaction knows. */
+  readonly storedVersion: number;
+}
+
+/** States as one piece of work sees them. A layer above another is dropped if its work fails, and merged if not. */
+export class StateCache {
+  readonly #parent: StateCache | undefined;
+  #entries: Map<string, Entry> | undefined;
+
+  constructor(parent?: StateCache) {
+    this.#parent = parent;
+  }
+
+  get(ref: StateRef): Entry | undefined {
+    return this.#entries?.get(stateName(ref)) ?? this.#parent?.get(ref);
+  }
+
+  loaded(ref: StateRef, { version, json }: StoredState): void {
+    this.#set({ ref, version, json, storedVersion: version });
+  }
+
+  changed(ref: StateRef, json: string): void {
+    const { version, storedVersion } = this.get(ref) as Entry;
+    this.#set({ ref, version: version + 1, json, storedVersion });
+  }
+
+  /** Whether this layer has changed the state since it first saw it. */
+  isChanged(ref: StateRef): boolean {
+    const own = this.#entries?.get(stateName(ref));
+    return own !== undefined && own.version !== (this.#parent?.get(ref)?.version ?? own.storedVersion);
+  }
+
+  mergeIntoParent(): void {
+    if (!this.#entries || !this.#parent) return;
+    for (const entry of this.#entries.values()) this.#parent.#set(entry);
+  }
+
+  /** The changes of this layer and of those below it that the database does not have yet. */
+  unsaved(): StateWrite[] {
+    const below = this.#parent?.unsaved().filter((write) => !this.#entries?.has(stateName(write))) ?? [];
+    for (const { ref, version, json, storedVersion } of this.#entries?.values() ?? []) {
+      if (version !== storedVersion)
+        below.push({ type: ref.type, id: ref.id, expectedVersion: storedVersion, version, json: json as string });
+    }
+    return below;
+  }
+
+  saved(writes: readonly StateWrite[]): void {
+    for (const write of writes) this.loaded({ type: write.type, id: write.id }, write);
+  }
+
+  #set(entry: Entry): void {
+    this.#entries ??= new Map();
+    this.#entries.set(stateName(entry.ref), entry);
+  }
+}

@@ -1,0 +1,24 @@
+import type { Services } from '../model/context.js';
+import type { Wiring } from '../model/wiring.js';
+import type { Health } from './health.js';
+import type { AvroCodec } from './ports/avro-codec.js';
+import type { OutboxBatch } from './ports/changes.js';
+import type { Host } from './ports/host.js';
+import type { Store } from './ports/store.js';
+import type { Channel, Transport } from './ports/transport.js';
+
+/** What the parts of one running service share. */
+export interface Engine extends Host {
+  readonly wiring: Wiring<Channel>;
+  readonly services: Services;
+  readonly store: Store;
+  readonly avro: AvroCodec;
+  readonly health: Health;
+  /** How long a re-sent copy of a message is recognised. */
+  readonly inboxRetentionMs: number;
+  transportOf(channel: string): Transport;
+  /** Call after a commit, so that the relay need not wait for its poll. */
+  outboxWritten(batches: readonly OutboxBatch[]): void;
+  /** Tells every worker, here and elsewhere, that waiting rows of these partitions have their turn. */
+  backlogReady(partitionIds: readonly number[]): void;
+}

@@ -1,0 +1,70 @@
+import type { Headers } from '../../model/context.js';
+import { MillraceError } from '../../model/errors.js';
+import type { Header, ReceivedRecord, WireRecord } from '../ports/record.js';
+import { digest } from '../text.js';
+
+/** On a command, and on retry and dead-letter records: `<service>/<handler id>`. */
+export const OWNER_HEADER = 'millrace_handler';
+
+const RESERVED = /^(ce_(id|type|source|time|specversion)$|content-type$|millrace_|__value_schema_id$)/i;
+// These describe one message, so they would be wrong on the next.
+const NOT_INHERITED = /^(ce_|content-type$|millrace_|__)/i;
+const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
+
+function findHeader({ headers }: WireRecord, name: string): Header[1] {
+  for (let at = headers.length - 1; at >= 0; at--) {
+    const header = headers[at] as Header;
+    if (header[0] === name) return header[1];
+  }
+  return null;
+}
+
+/** The last header of that name. An empty one counts as absent. */
+export function headerText(record: WireRecord, name: string): string | undefined {
+  return findHeader(record, name)?.toString() || undefined;
+}
+
+export function headersAsText(headers: readonly Header[]): Headers {
+  return Object.fromEntries(headers.map(([name, value]) => [name, value?.toString() ?? '']));
+}
+
+export function inheritedHeaders(headers: readonly Header[]): readonly Header[] {
+  return headers.filter((header) => !NOT_INHERITED.test(header[0]));
+}
+
+/** The inherited headers, with those that the sender gave in their place. */
+export function mergeHeaders(inherited: readonly Header[], given: Headers | undefined): readonly Header[] {
+  if (given === undefined) return inherited;
+  const own = Object.entries(given).filter(([, value]) => value !== undefined);
+  for (const [name, value] of own) {
+    if (RESERVED.test(name)) {
+      throw new MillraceError('INVALID_HEADER', `Millrace sets the header "${name}" itself. Choose another name.`);
+    }
+    if (typeof value !== 'string') {
+      throw new MillraceError('INVALID_HEADER', `The header "${name}" is not text. Convert it with String().`);
+    }
+  }
+  return [...inherited.filter(([name]) => !Object.hasOwn(given, name)), ...own];
+}
+
+export interface Identity {
+  readonly id: string;
+  /** What stands for the id in the inbox. */
+  readonly mark: string;
+}
+
+export function identify(record: ReceivedRecord, topic: string, partition: number): Identity {
+  const id = headerText(record, 'ce_id');
+  if (id === undefined) {
+    // The time keeps a topic that was made anew from repeating the old one's ids.
+    const position = `${topic}:${partition}:${record.offset}:${record.time}`;
+    return { id: position, mark: digest(position) };
+  }
+  if (UUID.test(id)) return { id, mark: id };
+  // CloudEvents promises a unique id only within one source, and two sources may both count from 1.
+  const source = headerText(record, 'ce_source') ?? '';
+  return {
+    id,
+    mark: digest(Buffer.concat([Buffer.from(`${source}\0`), Buffer.from(findHeader(record, 'ce_id') as Buffer)])),
+  };
+}

@@ -1,0 +1,138 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { UnreadableError, ValidationError } from '../../model/errors.js';
+import { isAvro, type MessageType } from '../../model/message.js';
+import type { AvroCodec } from '../ports/avro-codec.js';
+import type { WireRecord } from '../ports/record.js';
+
+/** Most schemas and all cached look-ups answer at once; a promise for each message would slow the worker. */
+export type Eventually<Value> = Value | Promise<Value>;
+
+export function andThen<From, To>(value: Eventually<From>, next: (value: From) => Eventually<To>): Eventually<To> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+/** Calls `recover` whether `work` throws or rejects. */
+export function orElse<Value>(
+  work: () => Eventually<Value>,
+  recover: (error: unknown) => Eventually<Value>,
+): Eventually<Value> {
+  try {
+    const value = work();
+    return value instanceof Promise ? value.catch(recover) : value;
+  } catch (error) {
+    return recover(error);
+  }
+}
+
+function joinPath(parent: string, step: PropertyKey): string {
+  return typeof step === 'number' ? `${parent}[${step}]` : `${parent}${parent ? '.' : ''}${String(step)}`;
+}
+
+function validate(message: MessageType, input: unknown, hint = ''): Eventually<unknown> {
+  const schema = message.schema as StandardSchemaV1 | undefined;
+  if (!schema) return input;
+  return andThen(schema['~standard'].validate(input), (result) => {
+    if (!result.issues) return result.value;
+    const violations = result.issues.map((issue) => ({
+      path: (issue.path ?? []).map((step) => (typeof step === 'object' ? step.key : step)).reduce(joinPath, ''),
+      message: issue.message + hint,
+    }));
+    throw new ValidationError(message.name, violations);
+  });
+}
+
+/** What a handler in the sender's own process gets. */
+export function parsePayload(avro: AvroCodec, message: MessageType, input: unknown): Eventually<unknown> {
+  return isAvro(message.schema) ? avro.normalize(message.schema, input, message.name) : validate(message, input);
+}
+
+function lossyKind(value: unknown): string | undefined {
+  if (typeof value === 'bigint') return 'a bigint';
+  if (typeof value === 'number' && !Number.isFinite(value)) return String(value);
+  return value instanceof Map ? 'a Map' : value instanceof Set ? 'a Set' : undefined;
+}
+
+function toJson(message: MessageType, input: unknown): string {
+  const paths = new Map<unknown, string>();
+  function check(this: unknown, key: string, value: unknown): unknown {
+    const lossy = lossyKind(value);
+    if (!lossy && typeof value !== 'object') return value;
+    const parent = paths.get(this);
+    const path = parent === undefined ? '' : joinPath(parent, Array.isArray(this) ? Number(key) : key);
+    if (lossy)
+      throw new ValidationError(message.name, [
+        { path, message: `JSON cannot carry ${lossy}; convert it, or declare the message with Avro` },
+      ]);
+    paths.set(value, path);
+    return value;
+  }
+  try {
+    // An empty object, since no bytes at all would be a tombstone or a damaged record.
+    return JSON.stringify(input, check) ?? '{}';
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+    throw new ValidationError(message.name, [{ path: '', message: error.message.split('\n')[0] as string }]);
+  }
+}
+
+function fromJson(message: MessageType, text: string, hint?: string): Eventually<unknown> {
+  const read = (): Eventually<unknown> => validate(message, JSON.parse(text), hint);
+  return text === '{}'
+    ? orElse(read, (error) =>
+        orElse(
+          () => validate(message, undefined),
+          () => {
+            throw error;
+          },
+        ),
+      )
+    : read();
+}
+
+/** The value's bytes, without Avro's framing. It refuses what a handler could not read back. */
+export function encodePayload(avro: AvroCodec, message: MessageType, input: unknown): Eventually<Buffer> {
+  if (isAvro(message.schema)) return avro.encode(message.schema, input, message.name);
+  const text = toJson(message, input);
+  const readBack = orElse(
+    () =>
+      fromJson(
+        message,
+        text,
+        ' after its trip through JSON; let the schema accept the JSON form, as z.coerce.date() does',
+      ),
+    (error) =>
+      andThen(validate(message, input), () => {
+        throw error;
+      }),
+  );
+  return andThen(readBack, () => Buffer.from(text));
+}
+
+const utf8 = new TextDecoder('utf-8', { fatal: true });
+
+/** Fails with an UnreadableError, or with an UnavailableError while the registry is away. */
+export function decodePayload(avro: AvroCodec, message: MessageType, record: WireRecord): Eventually<unknown> {
+  const { schema } = message;
+  if (isAvro(schema)) return andThen(avro.writerOf(record), (writer) => writer.read(record, schema));
+  return orElse(
+    () => fromJson(message, utf8.decode(record.value ?? undefined)),
+    (cause) => {
+      const reason =
+        cause instanceof SyntaxError || (cause as { code?: string })?.code === 'ERR_ENCODING_INVALID_ENCODED_DATA'
+          ? `"${message.name}" is JSON in UTF-8, but this record's ${record.value?.length ?? 0} bytes are not (${(cause as Error).message}). Mend its producer.`
+          : `${(cause as Error)?.message}. Mend its producer, or the schema.`;
+      throw new UnreadableError('UNREADABLE_JSON', reason, { cause });
+    },
+  );
+}
+
+/** A payload as plain JSON, for people and other languages: bigints become text, and bytes base64. */
+export function plainJson(payload: unknown): unknown {
+  function replace(this: Record<string, unknown>, key: string, value: unknown): unknown {
+    const original = this[key];
+    if (original instanceof Uint8Array) return Buffer.from(original).toString('base64');
+    if (value instanceof Map || value instanceof Set) return [...value];
+    return lossyKind(value) ? String(value) : value;
+  }
+  return JSON.parse(JSON.stringify(payload, replace) ?? 'null');
+}

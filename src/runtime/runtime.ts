@@ -1,0 +1,88 @@
+import type { WorkerOptions } from '../model/channel.js';
+import { checkWorkerOptions } from '../model/check-options.js';
+import { ConfigurationError } from '../model/errors.js';
+import type { WiredChannel } from '../model/wiring.js';
+import type { Engine } from './engine.js';
+import { Health } from './health.js';
+import type { OutboxBatch } from './ports/changes.js';
+import type { Channel } from './ports/transport.js';
+import { Relay } from './relay/relay.js';
+import { ChannelWorker } from './worker/channel-worker.js';
+
+export type RuntimeParts = Omit<Engine, 'health' | 'outboxWritten' | 'backlogReady'>;
+
+const FLUSH_MS = 3_000;
+
+/** A service's background work, on whatever drivers it is given. It neither opens nor closes them. */
+export class Runtime {
+  readonly engine: Engine;
+  readonly #workers = new Set<ChannelWorker>();
+  readonly #drainMs: number;
+  #relay: Relay | undefined;
+
+  /** `drainMs` is how long a stopping worker waits for its handlers. */
+  constructor(parts: RuntimeParts, drainMs: number) {
+    this.#drainMs = drainMs;
+    this.engine = {
+      ...parts,
+      health: new Health(parts.clock, parts.log),
+      outboxWritten: (batches) => this.#outboxWritten(batches),
+      backlogReady: (partitionIds) => this.#backlogReady(partitionIds),
+    };
+  }
+
+  startRelay(): void {
+    this.#relay = new Relay(this.engine);
+    this.engine.store.onSignal((hint) => {
+      if (hint === 'outbox') this.#relay?.wake();
+      else if (hint === 'leases') this.#relay?.leasesChanged();
+      else for (const worker of this.#workers) worker.backlogReady([]);
+    });
+  }
+
+  /** The channels that have handlers. Each defines one worker. */
+  workerChannels(names?: readonly string[]): WiredChannel<Channel>[] {
+    const all = [...this.engine.wiring.channels.values()].filter(({ handlers }) => handlers.length > 0);
+    const unknown = names?.find((name) => !all.some((channel) => channel.name === name));
+    if (unknown === undefined) return all.filter(({ name }) => names?.includes(name) ?? true);
+    const known = all.map(({ name }) => name).join(', ');
+    throw new ConfigurationError(
+      'UNKNOWN_WORKER',
+      `There is no worker "${unknown}". ${known ? `Choose from: ${known}.` : 'Give a handler a "channel" to define one.'}`,
+    );
+  }
+
+  startWorker(channel: WiredChannel<Channel>, overrides: WorkerOptions = {}): ChannelWorker {
+    checkWorkerOptions('A worker', overrides);
+    const given = Object.fromEntries(Object.entries(overrides).filter(([, value]) => value !== undefined));
+    const worker = new ChannelWorker(
+      this.engine,
+      channel,
+      { ...channel.declaration.options.worker, ...given },
+      this.#drainMs,
+    );
+    this.#workers.add(worker);
+    void worker.done.then(() => this.#workers.delete(worker));
+    return worker;
+  }
+
+  async stopWorkers(): Promise<void> {
+    await Promise.all([...this.#workers].map((worker) => worker.stop()));
+  }
+
+  async stop(): Promise<void> {
+    await this.stopWorkers();
+    await this.#relay?.stop(FLUSH_MS);
+  }
+
+  #outboxWritten(batches: readonly OutboxBatch[]): void {
+    if (batches.length > 0 && !this.#relay?.written(batches)) this.engine.store.signal('outbox');
+  }
+
+  /** With no ids, the partitions are not known. */
+  #backlogReady(partitionIds: readonly number[]): void {
+    let elsewhere = partitionIds;
+    for (const worker of this.#workers) elsewhere = worker.backlogReady(elsewhere);
+    if (elsewhere.length > 0 || partitionIds.length === 0) this.engine.store.signal('backlog');
+  }
+}

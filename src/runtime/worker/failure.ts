@@ -1,0 +1,67 @@
+import type { ErrorChannel, Failure } from '../../model/error-channel.js';
+import { UnreadableError } from '../../model/errors.js';
+import { retryDelayMs } from '../../model/failure-policy.js';
+import type { Route } from '../../model/handler.js';
+import { headersAsText } from '../messages/headers.js';
+import { orElse, plainJson } from '../messages/payload.js';
+import type { ErrorReport } from '../ports/changes.js';
+import type { Job, Outcome } from './job.js';
+
+const REQUEUE_MS = 1_000;
+
+function isRetryable({ handler, failure }: Job, error: unknown): boolean {
+  if (failure?.inErrorChannel || (error instanceof UnreadableError && error === failure?.error)) return false;
+  try {
+    return handler.policy.isRetryable(error);
+  } catch {
+    // A faulty `except` must not cost the message its retries.
+    return true;
+  }
+}
+
+/** What the handler's policy makes of a failure: an outcome, an error channel to try, or nothing. */
+export function applyPolicy(job: Job, error: unknown, report: ErrorReport): Outcome | ErrorChannel | undefined {
+  const { policy } = job.handler;
+  const delayMs = isRetryable(job, error) ? retryDelayMs(policy, job.attempt) : undefined;
+  if (delayMs !== undefined) return { kind: 'retry', error: report, delayMs };
+  const { deadLetter } = policy;
+  if (deadLetter === 'store' || deadLetter === 'hold')
+    return { kind: 'dead', error: report, hold: deadLetter === 'hold' };
+  if (deadLetter === 'discard') return { kind: 'dropped', error: report };
+  // Requeueing bytes that can never be read would hold their key for ever, with no dead letter to discard.
+  const isHopeless = error instanceof UnreadableError && error === job.failure?.error;
+  if (!deadLetter && isHopeless) return { kind: 'dead', error: report, hold: false };
+  return deadLetter && !job.failure?.inErrorChannel ? deadLetter : undefined;
+}
+
+export function requeue({ handler }: Job, error: ErrorReport): Outcome {
+  return { kind: 'retry', error, delayMs: handler.policy.delaysMs.at(-1) ?? REQUEUE_MS };
+}
+
+/** A route that publishes the job's failure on an error channel. */
+export function forwarding(channel: ErrorChannel, job: Job, { name, message, stack }: ErrorReport): Pick<Route, 'run'> {
+  const { handler, record, identity, type, attempt } = job;
+  return {
+    async run(_, { publish }) {
+      const payload = await orElse(
+        () => job.decode?.(),
+        () => null,
+      );
+      const failure: Failure = {
+        handler: handler.id,
+        channel: handler.channel,
+        attempts: attempt,
+        error: { name, message, stack },
+        message: {
+          id: identity.id,
+          type,
+          key: record.key?.toString() ?? null,
+          headers: headersAsText(record.headers),
+          payload: plainJson(payload),
+          value: record.value?.toString('base64') ?? null,
+        },
+      };
+      publish(channel, failure);
+    },
+  };
+}

@@ -1,0 +1,90 @@
+import type { AsyncHandler } from '../../model/async-handler.js';
+import type { Route } from '../../model/handler.js';
+import type { Identity } from '../messages/headers.js';
+import type { Outgoing } from '../messages/outgoing.js';
+import type { Eventually } from '../messages/payload.js';
+import type { ErrorReport, StateRef } from '../ports/changes.js';
+import type { ReceivedRecord } from '../ports/record.js';
+import type { OwnedPartition } from './owned-partition.js';
+import type { Entry } from './progress.js';
+
+/** What is to become of a job when its run commits. */
+export type Outcome =
+  | { readonly kind: 'handled'; readonly outgoing: readonly Outgoing[] }
+  /** A copy, a repeated `deduplicate` value, or a row that an operator discarded. */
+  | { readonly kind: 'skipped' }
+  | { readonly kind: 'parked'; readonly token: string }
+  | { readonly kind: 'retry'; readonly error: ErrorReport; readonly delayMs: number }
+  | { readonly kind: 'dead'; readonly error: ErrorReport; readonly hold: boolean }
+  | { readonly kind: 'forwarded'; readonly error: ErrorReport; readonly outgoing: readonly Outgoing[] }
+  | { readonly kind: 'dropped'; readonly error: ErrorReport };
+
+export interface Row {
+  readonly token: string;
+  /** It has a place in its key's queue. A replay has none, and neither has a message that keeps no order. */
+  readonly queued: boolean;
+  readonly attempts: number;
+}
+
+/** One message for one handler. It comes from the partition (`entry`) or from the store (`row`). */
+export class Job {
+  readonly handler: AsyncHandler;
+  readonly partition: OwnedPartition;
+  readonly record: ReceivedRecord;
+  readonly identity: Identity;
+  /** The key as the store indexes it; null if the message keeps no order. */
+  readonly key: string | null;
+  entry: Entry | undefined;
+  row: Row | undefined;
+  route: Route | undefined;
+  type: string | null = null;
+  /** Decoded at intake, and given to the first run only: a handler may change it. */
+  decoded: { readonly payload: unknown } | undefined;
+  decode: (() => Eventually<unknown>) | undefined;
+  state: StateRef | undefined;
+  deduplicationMark: string | undefined;
+  /** Known without running the handler. */
+  failure: { readonly error: unknown; readonly inErrorChannel?: boolean } | undefined;
+  /** It is to be removed without being run. */
+  obsolete = false;
+  /** The inbox has its id. */
+  isCopy = false;
+  outcome: Outcome | undefined;
+
+  /** How often it was put back without an attempt. After that it is the first of its transaction. */
+  setbacks = 0;
+  /** It must not be pipelined. */
+  careful = false;
+  /** It must have a transaction to itself. */
+  alone = false;
+  /** Its state is contended, so it is loaded under a lock instead of beforehand. */
+  locksState = false;
+
+  constructor(
+    handler: AsyncHandler,
+    partition: OwnedPartition,
+    record: ReceivedRecord,
+    identity: Identity,
+    key: string | null,
+  ) {
+    this.handler = handler;
+    this.partition = partition;
+    this.record = record;
+    this.identity = identity;
+    this.key = key;
+  }
+
+  get attempt(): number {
+    return (this.row?.attempts ?? 0) + 1;
+  }
+
+  get isOrdinary(): boolean {
+    return !this.careful && !this.alone && this.setbacks === 0 && !this.failure;
+  }
+
+  takePayload(): Eventually<unknown> {
+    const { decoded } = this;
+    this.decoded = undefined;
+    return decoded ? decoded.payload : this.decode?.();
+  }
+}

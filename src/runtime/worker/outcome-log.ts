@@ -1,0 +1,39 @@
+import type { Logger } from '../ports/host.js';
+import { storable } from '../text.js';
+import type { Job, Outcome } from './job.js';
+
+/** Call once the outcome is committed. Payloads are never logged. */
+export function logOutcome(log: Logger, job: Job, outcome: Outcome): void {
+  if (outcome.kind === 'handled' || outcome.kind === 'parked' || outcome.kind === 'skipped') {
+    if (log.isLevelEnabled?.('debug') === false) return;
+  }
+  const fields = {
+    handler: job.handler.id,
+    type: job.type,
+    key: job.record.key && storable(job.record.key.toString(), 200),
+    messageId: storable(job.identity.id, 200),
+    attempt: job.attempt,
+  };
+  switch (outcome.kind) {
+    case 'handled':
+      return log.debug(fields, 'Handled');
+    case 'parked':
+      return log.debug(fields, 'Parked');
+    case 'skipped':
+      return log.debug(fields, job.isCopy ? 'Skipped a copy' : 'Skipped');
+    case 'retry':
+      return log.warn(
+        { ...fields, retryInMs: outcome.delayMs, error: { ...outcome.error, stack: undefined } },
+        'Failed; it will be retried',
+      );
+    case 'dead':
+      return log.error(
+        { ...fields, error: outcome.error },
+        outcome.hold ? 'Failed; it is a dead letter and holds its key' : 'Failed; it is a dead letter',
+      );
+    case 'forwarded':
+      return log.warn({ ...fields, error: outcome.error }, 'Failed; it went to its error channel');
+    case 'dropped':
+      return log.warn({ ...fields, error: outcome.error }, 'Failed; it was dropped, as the app asks');
+  }
+}

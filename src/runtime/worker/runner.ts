@@ -1,0 +1,101 @@
+import { ConflictError, UnavailableError } from '../../model/errors.js';
+import type { Route } from '../../model/handler.js';
+import type { Engine } from '../engine.js';
+import { backoffMs, type LoopObserver } from '../loop.js';
+import type { ErrorReport } from '../ports/changes.js';
+import { reportError } from '../text.js';
+import { Attempt, type Verdict } from './attempt.js';
+import { applyPolicy, forwarding, requeue } from './failure.js';
+import { GROUP_OPEN_MS } from './groups.js';
+import type { Job, Outcome } from './job.js';
+import type { Limits } from './limits.js';
+import type { Run } from './run.js';
+import type { Seat } from './seat.js';
+
+/** Runs a key's jobs one after another, and decides each one's outcome. */
+export class Runner {
+  /** A moving average of the time that an attempt takes. It starts high, so that the first runs are short. */
+  averageMs = GROUP_OPEN_MS;
+  readonly #engine: Engine;
+  readonly #limits: Limits;
+  readonly #observer: LoopObserver;
+
+  constructor(engine: Engine, limits: Limits, observer: LoopObserver) {
+    this.#engine = engine;
+    this.#limits = limits;
+    this.#observer = observer;
+  }
+
+  async run(run: Run, seat: Seat): Promise<void> {
+    let spentMs = 0;
+    for (let job = run.next(); job && !run.partition.revoked && !this.#limits.reached; job = run.next()) {
+      const attempt = new Attempt(this.#engine, run, job, seat);
+      const verdict: Verdict = job.failure
+        ? { kind: 'failed', error: job.failure.error }
+        : await attempt.perform(job.route as Route, job.takePayload.bind(job));
+      this.averageMs += (attempt.spentMs - this.averageMs) / 16;
+      spentMs += attempt.spentMs;
+
+      if (verdict.kind === 'postponed') return this.#postpone(run, job, seat, verdict.cause);
+      const outcome =
+        verdict.kind === 'succeeded'
+          ? { kind: 'handled' as const, outgoing: verdict.outgoing }
+          : await this.#fail(run, job, seat, verdict.error);
+      if (!outcome) return;
+      run.record(job, outcome);
+      if (!job.isOrdinary || spentMs >= GROUP_OPEN_MS || !seat.hasRoom(this.#engine.clock.now())) return;
+    }
+  }
+
+  #postpone(run: Run, job: Job, seat: Seat, cause: Error): void {
+    seat.closeGroup();
+    job.setbacks++;
+    if (cause instanceof UnavailableError) {
+      this.#observer.failed(cause);
+      run.pauseMs = backoffMs(job.setbacks);
+    } else if (cause instanceof ConflictError) {
+      job.locksState = true;
+      // By chance, so that two that collided do not collide again.
+      run.pauseMs = this.#engine.random() * Math.min(1_000, 2 ** job.setbacks - 2);
+    }
+  }
+
+  async #fail(run: Run, job: Job, seat: Seat, error: unknown): Promise<Outcome | undefined> {
+    const report = reportError(error);
+    const decision = applyPolicy(job, error, report);
+    if (!decision) return this.#lastResort(job, report);
+    if (decision.kind !== 'event') return this.#limits.failed(decision);
+
+    const verdict = await new Attempt(this.#engine, run, job, seat).perform(
+      forwarding(decision, job, report),
+      () => undefined,
+    );
+    if (verdict.kind === 'succeeded')
+      return this.#limits.failed({ kind: 'forwarded', error: report, outgoing: verdict.outgoing });
+    if (verdict.kind === 'postponed') {
+      job.failure ??= { error };
+      this.#postpone(run, job, seat, verdict.cause);
+      return undefined;
+    }
+    const fields = {
+      handler: job.handler.id,
+      messageId: job.identity.id,
+      errorChannel: decision.name,
+      error: reportError(verdict.error),
+    };
+    this.#engine.log.error(fields, 'The error channel failed too');
+    return this.#lastResort(job, report);
+  }
+
+  #lastResort(job: Job, error: ErrorReport): Outcome | undefined {
+    const { finalFailure } = this.#limits;
+    if (finalFailure !== 'stop')
+      return this.#limits.failed(finalFailure === 'drop' ? { kind: 'dropped', error } : requeue(job, error));
+    this.#engine.log.error(
+      { handler: job.handler.id, messageId: job.identity.id, error },
+      'Stopping, and keeping the message that failed',
+    );
+    this.#limits.reach('failure');
+    return undefined;
+  }
+}
