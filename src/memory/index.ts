@@ -1,1 +1,2 @@
 export { type BrokerRecord, MemoryBroker, type MemoryChannelOptions, memory } from './channel.js';
+export { MemoryDatabase } from './store.js';

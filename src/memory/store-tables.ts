@@ -1,0 +1,45 @@
+import type { StateRef, StoredState } from '../runtime/ports/changes.js';
+import type { Admission, AdmissionRequest } from '../runtime/ports/store.js';
+import { BacklogTable } from './store-backlog.js';
+import { DeadLetterTable } from './store-dead-letters.js';
+import type { LockTable } from './store-locks.js';
+import { OutboxTable } from './store-outbox.js';
+import { markName, PartitionTable } from './store-partitions.js';
+
+export function stateName({ type, id }: StateRef): string {
+  return `state\0${type}\0${id}`;
+}
+
+/** What has been committed, and the locks of the transactions that are open. */
+export class Tables {
+  /** By `stateName`. */
+  readonly states = new Map<string, StoredState>();
+  readonly partitions = new PartitionTable();
+  readonly backlog = new BacklogTable();
+  readonly outbox = new OutboxTable();
+  readonly deadLetters = new DeadLetterTable(this.backlog, this.outbox);
+  /** By `stateName` or `markName`. */
+  readonly locks: LockTable = new Map();
+
+  admit({ handler, marks, keys, states }: AdmissionRequest): Admission {
+    return {
+      seen: new Set(
+        [...marks.keys()].filter((at) => this.partitions.inbox.has(markName(handler, marks[at] as string))),
+      ),
+      heldUntil: foundByIndex(keys, ({ partitionId, key }) => this.backlog.lastToken(handler, partitionId, key)),
+      states: foundByIndex(states, (ref) => this.states.get(stateName(ref))),
+    };
+  }
+}
+
+function foundByIndex<Item, Found>(
+  items: readonly Item[],
+  find: (item: Item) => Found | undefined,
+): Map<number, Found> {
+  const found = new Map<number, Found>();
+  for (const [at, item] of items.entries()) {
+    const value = find(item);
+    if (value !== undefined) found.set(at, value);
+  }
+  return found;
+}

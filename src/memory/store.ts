@@ -1,0 +1,33 @@
+import { ConfigurationError } from '../model/errors.js';
+import type { Clock } from '../runtime/ports/host.js';
+import { MemoryStore } from './store-connection.js';
+import { Tables } from './store-tables.js';
+
+export interface MemoryConnectionOptions {
+  readonly clock: Clock;
+  /** How many transactions can be open at once. Default 10. */
+  readonly capacity?: number;
+}
+
+/** One service's durable state, kept in memory and shared by any number of simulated processes. It has no SQL. */
+export class MemoryDatabase {
+  readonly #tables = new Tables();
+  readonly #connections = new Set<MemoryStore>();
+  readonly #clock: Clock | undefined;
+
+  /**
+   * With a `clock` of its own, the database keeps time while a process's clock is frozen or wrong, as a server does.
+   * Without one, each connection goes by its process's.
+   */
+  constructor({ clock }: { readonly clock?: Clock } = {}) {
+    this.#clock = clock;
+  }
+
+  connect({ clock, capacity = 10 }: MemoryConnectionOptions): MemoryStore {
+    if (!Number.isInteger(capacity) || capacity < 1) {
+      throw new ConfigurationError('INVALID_SETTING', `"capacity" is ${capacity}. Use a whole number from 1 up.`);
+    }
+    const server = { tables: this.#tables, connections: this.#connections, clock: this.#clock ?? clock };
+    return new MemoryStore(server, clock, capacity);
+  }
+}

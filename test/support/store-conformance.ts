@@ -1,0 +1,23 @@
+import { describe } from 'vitest';
+import { backlogConformance } from './store-conformance-backlog.js';
+import { commitConformance } from './store-conformance-commits.js';
+import { deadLetterConformance } from './store-conformance-dead-letters.js';
+import type { Open } from './store-conformance-kit.js';
+import { outboxConformance } from './store-conformance-outbox.js';
+import { partitionConformance } from './store-conformance-partitions.js';
+import { transactionConformance } from './store-conformance-transactions.js';
+
+/**
+ * The promises of the Store port, apart from those about SQL. Every driver runs them. Each test calls `open` once for
+ * an empty, migrated database, and `connect` for each process that it needs.
+ */
+export function storeConformance(name: string, open: Open): void {
+  describe(`the ${name} store`, () => {
+    describe('commits', () => commitConformance(open));
+    describe('transactions', () => transactionConformance(open));
+    describe('partitions', () => partitionConformance(open));
+    describe('backlog', () => backlogConformance(open));
+    describe('outbox', () => outboxConformance(open));
+    describe('dead letters', () => deadLetterConformance(open));
+  });
+}
