@@ -1,0 +1,136 @@
+import pg from 'pg';
+import type { MigrationSet } from '../migrator.js';
+
+// Queues are small and change all the time, so they are vacuumed by count rather than by share.
+const QUEUE =
+  'autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 5000, autovacuum_vacuum_cost_delay = 0';
+
+// Frozen once released: the migrator refuses a migration whose text has changed.
+const createTables = (schema: string): string => `
+set local search_path = ${schema};
+
+-- Fails the transaction, so that a whole commit can be sent without waiting for the result of each check.
+create function expect(holds boolean, state text) returns void language plpgsql as $$
+begin
+  if holds is not true then raise exception 'Millrace undid a commit that was out of date' using errcode = state; end if;
+end $$;
+
+create table partitions (
+  id integer generated always as identity primary key,
+  transport text not null,
+  topic text not null,
+  partition integer not null,
+  epoch integer not null default 1,
+  next_offset bigint,
+  last_offset bigint,
+  last_time bigint,
+  touched_at timestamptz not null default now(),
+  unique (transport, topic, partition)
+) with (fillfactor = 10);
+
+-- A mark with no partition never expires.
+create table inbox (
+  id uuid not null,
+  handler text collate "C" not null,
+  partition_id integer,
+  record_offset bigint,
+  marked_at timestamptz not null default now(),
+  constraint inbox_pkey primary key (id, handler)
+) with (autovacuum_vacuum_scale_factor = 0.02);
+create index inbox_by_age on inbox (partition_id, marked_at) where partition_id is not null;
+
+-- Retries, parked messages and replays. Only the first row of a key has a run_at; infinity waits for an operator.
+create table waiting (
+  token uuid primary key,
+  seq bigint generated always as identity,
+  partition_id integer not null,
+  handler text collate "C" not null,
+  key text collate "C",
+  type text,
+  record bytea not null,
+  record_offset bigint not null,
+  record_time bigint not null,
+  attempts integer not null default 0,
+  error text,
+  due_at timestamptz,
+  run_at timestamptz,
+  discarded boolean not null default false,
+  created_at timestamptz not null default now()
+) with (${QUEUE});
+create index waiting_queues on waiting (partition_id, handler, key, seq) where key is not null;
+create index waiting_turns on waiting (partition_id, handler, run_at, seq) where run_at is not null;
+
+-- One that a handler failed has a partition; one that could not be sent has a destination and a shard.
+create table dead_letters (
+  id bigint generated always as identity primary key,
+  channel text not null,
+  handler text,
+  message_id text not null,
+  type text,
+  key text,
+  record bytea not null,
+  partition_id integer,
+  record_offset bigint,
+  record_time bigint,
+  destination text,
+  shard integer,
+  attempts integer not null,
+  error json not null,
+  hold_token uuid,
+  failed_at timestamptz not null default statement_timestamp()
+);
+create index dead_letters_by_handler on dead_letters (handler, id);
+create index dead_letters_by_key on dead_letters using hash (key);
+
+create table aggregates (
+  type text collate "C" not null,
+  id text collate "C" not null,
+  version bigint not null,
+  state json not null,
+  primary key (type, id)
+) with (fillfactor = 70);
+
+-- A row holds the records that one transaction wrote for one destination and shard.
+create table outbox (
+  id bigint generated always as identity primary key,
+  destination text collate "C" not null,
+  shard integer not null,
+  transaction_id xid8 not null default pg_current_xact_id(),
+  created_at timestamptz not null default statement_timestamp(),
+  records bytea not null
+) with (${QUEUE}, toast_tuple_target = 8160, vacuum_truncate = false);
+create index outbox_in_order on outbox (destination, shard, id);
+create index outbox_by_transaction on outbox (destination, transaction_id);
+
+do $$ begin
+  alter table outbox alter records set compression lz4;
+exception when feature_not_supported then
+  alter table outbox alter records set storage external;
+end $$;
+
+create table relays (
+  id uuid primary key,
+  expires_at timestamptz not null
+) with (fillfactor = 10);
+
+create table outbox_shards (
+  shard integer primary key,
+  epoch integer not null default 0,
+  relay_id uuid
+) with (fillfactor = 10);
+insert into outbox_shards (shard) select generate_series(0, 7);
+`;
+
+export function schemaOf(service: string): string {
+  return `millrace_${service}`;
+}
+
+export function storeMigrations(service: string): MigrationSet {
+  const schema = schemaOf(service);
+  return {
+    schema,
+    table: 'migrations',
+    owner: 'Millrace',
+    migrations: [{ version: 1, name: 'create_tables', sql: createTables(pg.escapeIdentifier(schema)) }],
+  };
+}

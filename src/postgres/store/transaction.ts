@@ -1,0 +1,249 @@
+import type pg from 'pg';
+import { MillraceError, UnavailableError } from '../../model/errors.js';
+import { kindOfStatement } from '../../runtime/dispatch/statement.js';
+import {
+  type Changes,
+  StaleError,
+  type StateRef,
+  type StateWrite,
+  type StoredState,
+} from '../../runtime/ports/changes.js';
+import type { StepLimits, Transaction } from '../../runtime/ports/store.js';
+import type { Connection } from '../connection.js';
+import { isOutage, unavailable } from '../errors.js';
+import type { DatabaseSettings } from '../settings.js';
+import { type Statement, Wire } from '../wire/wire.js';
+import { conflictOf, sqlStateOf, toState, versionConflict } from './conflicts.js';
+import { BY_INDEX } from './tables.js';
+import { STALE, VERSION_CHANGED } from './write-sql.js';
+import type { Writes } from './writes.js';
+
+export interface TransactionContext {
+  readonly settings: DatabaseSettings;
+  readonly writes: Writes;
+  /** A FencedError if a partition of these changes was lost, since that explains any other refusal. */
+  explain(changes: Changes, error: unknown): Promise<unknown>;
+}
+
+const SAVEPOINT: Statement = { text: 'savepoint millrace_step' };
+const UNDO: Statement = { text: 'rollback to savepoint millrace_step' };
+const LIMITS = `select set_config('lock_timeout', $1, true), set_config('statement_timeout', $2, true),
+  set_config('idle_in_transaction_session_timeout', $3, true)`;
+const MAX_TIMEOUT_MS = 2 ** 31 - 1;
+const STATE_LOCK_MS = 500;
+const COMMIT_LOCK_MS = 10_000;
+const COMMIT_STATEMENT_MS = 60_000;
+const AFTERMATH = '25P02';
+const UNIQUE_VIOLATION = '23505';
+
+function ignore(): void {}
+
+function ended(): MillraceError {
+  return new MillraceError('TRANSACTION_ENDED', 'The transaction has ended. Begin another.');
+}
+
+/** Nothing is sent until it is needed, and Millrace's own statements travel with the handler's next one. */
+export class PostgresTransaction implements Transaction {
+  readonly #connection: Connection;
+  readonly #wire: Wire;
+  readonly #context: TransactionContext;
+  readonly #idleMs: number;
+  #begun = false;
+  #ended = false;
+  #limits = '';
+  #slowIsConflict = false;
+  /** What a handler's SQL may have left for the next message in this transaction to trip over. */
+  readonly #left = { settings: false, savepoints: false };
+  #pending = 0;
+  #onQuiet: (() => void)[] = [];
+  /** Why the transaction is aborted. Undoing the step clears it. */
+  #failure: Error | undefined;
+  /** Why nothing more can be done in it. */
+  #broken: UnavailableError | undefined;
+
+  constructor(connection: Connection, context: TransactionContext, idleMs: number) {
+    this.#connection = connection;
+    this.#wire = new Wire(connection);
+    this.#context = context;
+    this.#idleMs = idleMs;
+  }
+
+  beginStep({ lockMs, statementMs, slowIsConflict }: StepLimits): void {
+    if (this.#ended) return;
+    this.#slowIsConflict = slowIsConflict;
+    if (this.#left.savepoints) this.#control({ text: 'release savepoint millrace_step' });
+    this.#left.savepoints = false;
+    this.#limit(lockMs, statementMs);
+    this.#control(SAVEPOINT);
+  }
+
+  query(config: pg.QueryConfig): Promise<pg.QueryResult> {
+    if (kindOfStatement(config.text) === 'isolated') {
+      this.#left.settings ||= /\b(set|set_config|reset)\b/i.test(config.text);
+      this.#left.savepoints ||= /\bsavepoint\b/i.test(config.text);
+    }
+    return this.#send(config);
+  }
+
+  trouble(): Error | undefined | Promise<Error | undefined> {
+    if (this.#pending > 0)
+      return new Promise<void>((resolve) => this.#onQuiet.push(resolve)).then(() => this.trouble());
+    if (this.#connection.lost) this.#break(new Error('the connection was lost'));
+    return this.#broken ?? this.#failure;
+  }
+
+  async undoStep(): Promise<void> {
+    // In the same batch as a statement that fails, it would be skipped.
+    this.#wire.flush();
+    await this.#send(UNDO).catch((error: unknown) => {
+      throw this.#ended ? error : this.#break(error);
+    });
+    this.#left.settings = false;
+  }
+
+  async loadState(ref: StateRef, lock: boolean): Promise<StoredState> {
+    return toState((await this.#own(this.#context.writes.loadState(ref, lock))).rows[0]);
+  }
+
+  async saveStates(writes: readonly StateWrite[]): Promise<void> {
+    const { rows } = await this.#own(this.#context.writes.saveStates(writes));
+    if (Number(rows[0].saved) !== writes.length) throw versionConflict(writes);
+  }
+
+  async deduplicate(handler: string, mark: string): Promise<boolean> {
+    return (await this.#own(this.#context.writes.deduplicate(handler, mark))).rowCount === 1;
+  }
+
+  async commit(changes: Changes): Promise<void> {
+    if (this.#ended) throw ended();
+    try {
+      await this.#commit(changes);
+      this.#connection.release();
+    } catch (error) {
+      const cause = this.#broken ?? this.#refusal(changes, error);
+      await this.#end();
+      throw cause instanceof UnavailableError ? cause : await this.#context.explain(changes, cause);
+    }
+  }
+
+  async rollback(): Promise<void> {
+    if (!this.#ended) await this.#end();
+  }
+
+  async #commit(changes: Changes): Promise<void> {
+    const trouble = this.#pending > 0 ? await this.trouble() : this.trouble();
+    if (trouble) throw trouble;
+    const { writes } = this.#context;
+    const statements = writes.changes(changes);
+    const sent: Promise<pg.QueryResult>[] = [];
+    this.#slowIsConflict = true;
+    if (changes.states.length + statements.length > 0 || this.#left.settings) {
+      // A busy state is soon given up, as its message can wait for the lock without keeping the others waiting.
+      this.#limit(changes.states.length > 0 ? STATE_LOCK_MS : COMMIT_LOCK_MS, COMMIT_STATEMENT_MS);
+      this.#control(BY_INDEX);
+      if (changes.states.length > 0) sent.push(this.#send(writes.saveStatesOrFail(changes.states)));
+      if (statements.length > 0) sent.push(...this.#limitAfterStates(), ...statements.map((each) => this.#send(each)));
+    }
+    sent.push(this.#send({ text: 'commit' }));
+    this.#ended = true;
+    this.#wire.flush();
+    const results = await Promise.all(sent);
+    // A transaction in which something failed answers ROLLBACK, and no error.
+    if (results.at(-1)?.command !== 'COMMIT') throw this.#failure ?? ended();
+  }
+
+  #limitAfterStates(): Promise<pg.QueryResult>[] {
+    const limits = this.#newLimits(COMMIT_LOCK_MS, COMMIT_STATEMENT_MS);
+    return limits ? [this.#send(limits)] : [];
+  }
+
+  #refusal({ states }: Changes, error: unknown): unknown {
+    const { code, constraint, table } = error as pg.DatabaseError;
+    const isMarked = code === UNIQUE_VIOLATION && constraint === 'inbox_pkey' && table === 'inbox';
+    if (code === STALE || isMarked) return new StaleError();
+    if (code === VERSION_CHANGED) return versionConflict(states);
+    return conflictOf(error, false) ?? error;
+  }
+
+  async #end(): Promise<void> {
+    this.#ended = true;
+    if (this.#begun && !this.#broken)
+      await this.#wire.together([{ text: 'rollback' }]).catch((error: unknown) => this.#break(error));
+    this.#wire.flush();
+    this.#connection.release(this.#broken !== undefined);
+  }
+
+  #limit(lockMs: number, statementMs: number): void {
+    this.#begin();
+    if (this.#left.settings) {
+      this.#control({ text: 'reset all' });
+      this.#control({ text: 'reset role' });
+      this.#limits = '';
+      this.#left.settings = false;
+    }
+    const limits = this.#newLimits(lockMs, statementMs);
+    if (limits) this.#control(limits);
+  }
+
+  #newLimits(lockMs: number, statementMs: number): Statement | undefined {
+    const values = [lockMs, statementMs, this.#idleMs].map((ms) => String(Math.min(Math.ceil(ms), MAX_TIMEOUT_MS)));
+    if (values.join() === this.#limits) return undefined;
+    this.#limits = values.join();
+    return { text: LIMITS, values };
+  }
+
+  #begin(): void {
+    if (this.#begun) return;
+    this.#begun = true;
+    this.#control({ text: 'begin isolation level read committed' });
+  }
+
+  /** If one of these fails, the steps are no longer what the runtime takes them for. */
+  #control(statement: Statement): void {
+    this.#begin();
+    if (!this.#broken) this.#wire.send(statement, ignore, (error) => this.#break(error));
+  }
+
+  #own(statement: Statement): Promise<pg.QueryResult> {
+    return this.#send(statement).catch((error: unknown) => {
+      throw this.#broken ?? conflictOf(error, this.#slowIsConflict) ?? error;
+    });
+  }
+
+  #send(statement: Statement): Promise<pg.QueryResult> {
+    return new Promise((resolve, reject) => {
+      if (this.#ended || this.#broken) throw this.#broken ?? ended();
+      if (this.#limits === '') this.#limit(0, 0);
+      this.#wire.send(
+        statement,
+        (result) => {
+          // Only a rollback to a savepoint succeeds after a failure.
+          if (!this.#ended) this.#failure = undefined;
+          resolve(result);
+          this.#answered();
+        },
+        (error) => {
+          this.#failed(error);
+          reject(this.#broken ?? error);
+          this.#answered();
+        },
+      );
+      this.#pending++;
+    });
+  }
+
+  #failed(error: unknown): void {
+    if (isOutage(error) || this.#connection.lost) this.#break(error);
+    else if ('severity' in Object(error) && (sqlStateOf(error) !== AFTERMATH || !this.#failure))
+      this.#failure = conflictOf(error, this.#slowIsConflict) ?? (error as Error);
+  }
+
+  #answered(): void {
+    if (--this.#pending === 0) for (const resolve of this.#onQuiet.splice(0)) resolve();
+  }
+
+  #break(error: unknown): UnavailableError {
+    this.#broken ??= unavailable(error, this.#context.settings);
+    return this.#broken;
+  }
+}
