@@ -1,0 +1,106 @@
+import type { AvroSchema } from '../model/avro-schema.js';
+import { ValidationError } from '../model/errors.js';
+import { valueAllowance } from './limits.js';
+import { blaming } from './schema/files.js';
+import { parseJson, stringifyJson } from './schema/json.js';
+import { parseSchema } from './schema/parse.js';
+import { describeType, type RecordType, SchemaProblem, type Type } from './schema/types.js';
+import { type Check, compileCheck, Inspection } from './values/check.js';
+import { Cursor, Fault } from './values/cursor.js';
+import { defaultToWire } from './values/defaults.js';
+import { Misfit, pathText } from './values/misfit.js';
+import { compileRead, type Read } from './values/read.js';
+import { wireWriter } from './values/wire.js';
+
+function checkDefaults(type: Type, seen: Set<Type>): void {
+  if (seen.has(type)) return;
+  seen.add(type);
+  if (type.kind === 'array') checkDefaults(type.items, seen);
+  if (type.kind === 'map') checkDefaults(type.values, seen);
+  if (type.kind === 'union') for (const branch of type.branches) checkDefaults(branch, seen);
+  if (type.kind !== 'record') return;
+  for (const field of type.fields) {
+    const value = field.default === undefined ? undefined : defaultToWire(field);
+    if (value instanceof Misfit) {
+      throw new SchemaProblem(
+        `${type.name}.${field.name}: its default does not suit ${describeType(field.type)} (${value.message})`,
+      );
+    }
+    checkDefaults(field.type, seen);
+  }
+}
+
+/** One of the app's own schemas, ready to check and write payloads. */
+export class CompiledSchema {
+  readonly type: RecordType;
+  /** What the registry is given. */
+  readonly text: string;
+  readonly #check: Check;
+  readonly #write: (wireValue: unknown) => Buffer;
+  readonly #read: Read;
+
+  /** Throws a SchemaProblem. */
+  constructor(json: unknown) {
+    const type = parseSchema(json, 'declared');
+    if (type.kind !== 'record') {
+      throw new SchemaProblem(
+        `a message is one record, and this is ${type.kind === 'union' ? 'a list of types; give each a file or a declaration of its own' : describeType(type)}`,
+      );
+    }
+    checkDefaults(type, new Set());
+    this.type = type;
+    this.text = stringifyJson(json);
+    this.#check = compileCheck(type);
+    this.#write = wireWriter(type);
+    this.#read = compileRead(type, type);
+  }
+
+  encode(payload: unknown, messageName: string): Buffer {
+    const inspection = new Inspection();
+    const wireValue = this.#check(payload, inspection);
+    if (inspection.violations.length > 0) throw new ValidationError(messageName, inspection.violations);
+    const bytes = this.#write(wireValue);
+    const limit = valueAllowance(bytes.length);
+    if (inspection.values <= limit) return bytes;
+    const message = `holds ${inspection.values} values, and a reader takes ${limit} from ${bytes.length} bytes; split it`;
+    throw new ValidationError(messageName, [{ path: '', message }]);
+  }
+
+  /** By way of the bytes, so that a handler gets the same value with or without a channel in between. */
+  normalize(payload: unknown, messageName: string): unknown {
+    try {
+      return this.#read(new Cursor(this.encode(payload, messageName), 0));
+    } catch (error) {
+      if (!(error instanceof Fault)) throw error;
+      throw new ValidationError(messageName, [{ path: pathText(error.path), message: error.message }]);
+    }
+  }
+}
+
+const cache = new WeakMap<AvroSchema, CompiledSchema>();
+
+/** `source` names the schema in errors. */
+export function declareSchema<Input, Output>(json: unknown, source: string): AvroSchema<Input, Output> {
+  const result = blaming(source, () => new CompiledSchema(json));
+  const { type, text } = result;
+  // `json` must suit JSON.stringify, so only `text` keeps every digit of a default beyond 2^53.
+  const schema = Object.freeze({
+    format: 'avro',
+    name: type.name,
+    aliases: type.aliases,
+    json: JSON.parse(text),
+    text,
+  });
+  cache.set(schema, result);
+  return schema;
+}
+
+/** A schema misses the cache when another copy of this module declared it, as under a TypeScript loader. */
+export function compiled(schema: AvroSchema & { readonly text?: string }): CompiledSchema {
+  let result = cache.get(schema);
+  if (!result) {
+    result = blaming(schema.name, () => new CompiledSchema(schema.text ? parseJson(schema.text) : schema.json));
+    cache.set(schema, result);
+  }
+  return result;
+}

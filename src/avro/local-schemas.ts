@@ -1,0 +1,90 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type { AvroSchema } from '../model/avro-schema.js';
+import { ConfigurationError, UnreadableError } from '../model/errors.js';
+import { compiled } from './compiled.js';
+import { singleObjectFraming } from './framing.js';
+import { blaming, completeSchema, readSchemaFile, schemaPaths } from './schema/files.js';
+import { fingerprint, logicalTypesIn } from './schema/fingerprint.js';
+import { parseSchema } from './schema/parse.js';
+import type { Type } from './schema/types.js';
+import { WriterSchema } from './writer.js';
+
+const DEFAULT_FOLDER = 'schemas';
+
+interface Known {
+  readonly writer: WriterSchema;
+  readonly source: string;
+  readonly logicalTypes: ReadonlyMap<string, string>;
+  /** Why records with this fingerprint cannot be told apart. */
+  readonly clash: string | undefined;
+}
+
+/** The writers' schemas that need no registry, by fingerprint: the app's own, and those in its folder. */
+export class LocalSchemas {
+  readonly #known = new Map<bigint, Known>();
+  readonly #framings = new WeakMap<AvroSchema, Buffer>();
+  readonly #folder: string;
+
+  constructor(schemas: readonly AvroSchema[], folder: string | undefined) {
+    this.#folder = resolve(folder ?? DEFAULT_FOLDER);
+    for (const schema of schemas) this.#add(compiled(schema).type, `the app's ${schema.name}`);
+    // An app without Avro messages may have a folder of that name for another purpose.
+    const optional = this.#folder === resolve(DEFAULT_FOLDER);
+    if (optional && (schemas.length === 0 || !existsSync(this.#folder))) return;
+    const files = schemaPaths(this.#folder, { deep: true }).map(readSchemaFile);
+    for (const file of files) {
+      const type = blaming(file.path, () =>
+        parseSchema(
+          completeSchema(file, () => files),
+          'writer',
+        ),
+      );
+      for (const each of type.kind === 'union' ? [type, ...type.branches] : [type]) this.#add(each, file.path);
+    }
+  }
+
+  /** Throws a ConfigurationError if readers could mistake the schema's records for those of another. */
+  framing(schema: AvroSchema): Buffer {
+    let framing = this.#framings.get(schema);
+    if (!framing) {
+      const print = this.#add(compiled(schema).type, `the app's ${schema.name}`);
+      const clash = this.#known.get(print.readBigUInt64BE())?.clash;
+      if (clash) throw new ConfigurationError('AMBIGUOUS_SCHEMA', clash);
+      framing = singleObjectFraming(print);
+      this.#framings.set(schema, framing);
+    }
+    return framing;
+  }
+
+  find(print: bigint): WriterSchema {
+    const known = this.#known.get(print);
+    if (known?.clash) throw new UnreadableError('AMBIGUOUS_SCHEMA', known.clash);
+    if (known) return known.writer;
+    throw new UnreadableError(
+      'UNKNOWN_SCHEMA',
+      `The record names an unknown schema, with the fingerprint ${print.toString(16).padStart(16, '0')}. ` +
+        `Put its producer's .avsc file into ${this.#folder}, restart, and replay the record.`,
+    );
+  }
+
+  #add(type: Type, source: string): Buffer {
+    const print = fingerprint(type);
+    const earlier = this.#known.get(print.readBigUInt64BE());
+    const logicalTypes = logicalTypesIn(type);
+    // A fingerprint leaves logical types out, so milliseconds would silently pass for microseconds.
+    const difference = [...logicalTypes].find(([place, name]) => (earlier?.logicalTypes.get(place) ?? name) !== name);
+    const clash =
+      difference &&
+      `${difference[0]} is ${earlier?.logicalTypes.get(difference[0])} in ${earlier?.source} and ${difference[1]} in ` +
+        `${source}, but the two schemas have one fingerprint, so their records cannot be told apart. ` +
+        'Rename the field in the newer one and keep the old name in its "aliases", or use a registry.';
+    // Of two that agree, the one that says more about its values is kept.
+    const best =
+      earlier && earlier.logicalTypes.size >= logicalTypes.size
+        ? earlier
+        : { writer: new WriterSchema(type, `fingerprint ${print.toString('hex')}`), source, logicalTypes };
+    this.#known.set(print.readBigUInt64BE(), { ...best, clash: earlier?.clash ?? clash });
+    return print;
+  }
+}

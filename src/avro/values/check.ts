@@ -1,0 +1,203 @@
+import type { Violation } from '../../model/errors.js';
+import { MAX_DEPTH } from '../limits.js';
+import { describeType, type RecordType, type Type, type UnionType } from '../schema/types.js';
+import { hasFieldsOf, holdsFields, readsBackAs, TYPE_KEY } from './branches.js';
+import { defaultToWire } from './defaults.js';
+import { logicalInput } from './logical.js';
+import { expected, Misfit, pathText, type Step, show } from './misfit.js';
+import { type Convert, scalarInput, toText } from './scalars.js';
+import { branchWrapper } from './wire.js';
+
+const MAX_VIOLATIONS = 20;
+
+/** The state of one payload's check. */
+export class Inspection {
+  readonly path: Step[] = [];
+  readonly violations: Violation[] = [];
+  /** Fields, items and entries so far, counted as a reader will count them. */
+  values = 0;
+  /** Set once going on could take without end, as it would round a cycle. */
+  halted = false;
+
+  report(problem: Misfit | string): undefined {
+    if (this.violations.length >= MAX_VIOLATIONS) return;
+    this.violations.push({ path: pathText(this.path), message: problem instanceof Misfit ? problem.message : problem });
+  }
+
+  /** Whether to look at the `count` values inside the present one. */
+  enter(count: number): boolean {
+    this.values += count;
+    if (this.path.length >= MAX_DEPTH && !this.halted) {
+      this.report(`is nested more than ${MAX_DEPTH} levels deep, or contains itself`);
+      this.halted = true;
+    }
+    return !this.halted;
+  }
+
+  at(step: Step, check: Check, value: unknown): unknown {
+    this.path.push(step);
+    const result = check(value, this);
+    this.path.pop();
+    return result;
+  }
+}
+
+/** Turns what a sender passes into a wire value, which is worthless if it reported a violation. */
+export type Check = (value: unknown, inspection: Inspection) => unknown;
+
+type Records = Map<RecordType, Check>;
+
+interface Branch {
+  readonly type: Type;
+  readonly check: Check;
+  readonly wrap: (value: unknown) => unknown;
+}
+
+const missing: Check = (_, inspection) => inspection.report('is missing, and has no default');
+
+function converting(convert: Convert): Check {
+  return (value, inspection) => {
+    const result = convert(value);
+    return result instanceof Misfit ? inspection.report(result) : result;
+  };
+}
+
+const checkKey = converting(toText);
+
+function recordCheck(type: RecordType, records: Records): Check {
+  const names = new Set(type.fields.map(({ name }) => name));
+  const stranger: Check = (_, inspection) =>
+    inspection.report(`is not a field of ${type.name}, which has ${[...names].join(', ') || 'none'}`);
+  const fields: { name: string; check: Check; fallback: unknown; inherited: boolean }[] = [];
+  const check: Check = (value, inspection) => {
+    if (!holdsFields(value)) return inspection.report(expected(`an object (${type.name})`, value));
+    if (!inspection.enter(fields.length)) return undefined;
+    for (const key of Object.keys(value)) {
+      if (names.has(key) || value[key] === undefined) continue;
+      if (key !== TYPE_KEY) inspection.at(key, stranger, undefined);
+      else if (value[key] !== type.name) inspection.report(expected(`${TYPE_KEY} '${type.name}'`, value[key]));
+    }
+    const result: Record<string, unknown> = {};
+    for (const { name, check, fallback, inherited } of fields) {
+      const given = inherited && !Object.hasOwn(value, name) ? undefined : value[name];
+      if (given !== undefined) result[name] = inspection.at(name, check, given);
+      else result[name] = fallback === undefined ? inspection.at(name, missing, given) : fallback;
+    }
+    return result;
+  };
+  records.set(type, check);
+  for (const field of type.fields) {
+    fields.push({
+      name: field.name,
+      check: compile(field.type, records),
+      fallback: field.default === undefined ? undefined : defaultToWire(field),
+      // Every object seems to have a field called "constructor" or "valueOf".
+      inherited: field.name in Object.prototype,
+    });
+  }
+  return check;
+}
+
+function unionCheck(union: UnionType, records: Records): Check {
+  const branches: Branch[] = union.branches.map((type) => ({
+    type,
+    check: compile(type, records),
+    wrap: branchWrapper(type),
+  }));
+  const recordBranches = branches.filter(
+    (branch): branch is Branch & { type: RecordType } => branch.type.kind === 'record',
+  );
+  const others = branches.filter(({ type }) => type.kind !== 'record');
+  const solid = branches.filter(({ type }) => type.kind !== 'null');
+  const nullable = solid.length < branches.length;
+  const choices = (among: typeof recordBranches): string => among.map(({ type }) => `'${type.name}'`).join(' or ');
+
+  const take = ({ check, wrap }: Branch, value: unknown, inspection: Inspection): unknown =>
+    wrap(check(value, inspection));
+
+  /** The wire value if the branch suits; otherwise it leaves no trace. */
+  function attempt(branch: Branch, value: unknown, inspection: Inspection): unknown {
+    const trial = new Inspection();
+    trial.path.push(...inspection.path);
+    const result = take(branch, value, trial);
+    if (trial.halted) inspection.violations.push(...trial.violations);
+    inspection.halted ||= trial.halted;
+    if (trial.violations.length > 0) return undefined;
+    inspection.values += trial.values;
+    return result;
+  }
+
+  function asRecord(value: Record<string, unknown>, inspection: Inspection): unknown {
+    const alike =
+      recordBranches.length > 1 ? recordBranches.filter(({ type }) => hasFieldsOf(type, value)) : recordBranches;
+    if (alike[0] && alike.length === 1) return take(alike[0], value, inspection);
+    return inspection.report(
+      alike.length > 1
+        ? `has the fields of several records; add ${TYPE_KEY}: ${choices(alike)}`
+        : `has the fields of none of its records; add ${TYPE_KEY}: ${choices(recordBranches)} to learn which are wrong`,
+    );
+  }
+
+  return (value, inspection) => {
+    if (value === null && nullable) return null;
+    if (solid[0] && solid.length === 1) return take(solid[0], value, inspection);
+    const fields = recordBranches.length > 0 && holdsFields(value) ? value : undefined;
+    if (fields?.[TYPE_KEY] !== undefined) {
+      const named = recordBranches.find(({ type }) => type.name === fields[TYPE_KEY]);
+      if (named) return take(named, value, inspection);
+      return inspection.report(expected(`${TYPE_KEY} ${choices(recordBranches)}`, fields[TYPE_KEY]));
+    }
+    const likely = others.filter(({ type }) => readsBackAs(type, value));
+    // No other branch could take a container, so its own violations say more than "none fits".
+    if (likely[0] && likely.length === 1 && !fields && typeof value === 'object')
+      return take(likely[0], value, inspection);
+    for (const branch of [...likely, ...others.filter((other) => !likely.includes(other))]) {
+      const result = attempt(branch, value, inspection);
+      if (result !== undefined || inspection.halted) return result;
+    }
+    return fields
+      ? asRecord(fields, inspection)
+      : inspection.report(`expected ${describeType(union)}, got ${show(value)}`);
+  };
+}
+
+function compile(type: Type, records: Records): Check {
+  switch (type.kind) {
+    case 'record':
+      return records.get(type) ?? recordCheck(type, records);
+    case 'union':
+      return unionCheck(type, records);
+    case 'enum': {
+      const symbols = new Set<unknown>(type.symbols);
+      return converting((value) => (symbols.has(value) ? value : expected(`one of ${type.symbols.join(', ')}`, value)));
+    }
+    case 'array': {
+      const item = compile(type.items, records);
+      return (value, inspection) => {
+        if (!Array.isArray(value)) return inspection.report(expected('an array', value));
+        // Array.from visits the holes of a sparse array, which map() would pass on unchecked.
+        return inspection.enter(value.length) && Array.from(value, (each, index) => inspection.at(index, item, each));
+      };
+    }
+    case 'map': {
+      const entry = compile(type.values, records);
+      return (value, inspection) => {
+        if (!holdsFields(value)) return inspection.report(expected('a plain object', value));
+        const keys = Object.keys(value);
+        if (!inspection.enter(keys.length)) return undefined;
+        const result: Record<string, unknown> = Object.create(null);
+        for (const key of keys) {
+          inspection.at({ key }, checkKey, key);
+          result[key] = inspection.at({ key }, entry, value[key]);
+        }
+        return result;
+      };
+    }
+    default:
+      return converting(type.logical ? logicalInput(type, type.logical) : scalarInput(type));
+  }
+}
+
+export function compileCheck(type: Type): Check {
+  return compile(type, new Map());
+}
