@@ -71,6 +71,10 @@ export class Wiring<Channel extends ChannelDeclaration = ChannelDeclaration> {
     return this.#deliveries.get(message.name);
   }
 
+  messageNamed(name: string): MessageType | undefined {
+    return this.#messages.get(name);
+  }
+
   #addChannel(name: string, declaration: Channel): void {
     checkName("A channel's name", name, 100);
     if (typeof declaration?.topic !== 'string') {

@@ -19,6 +19,7 @@ export class Runtime {
   readonly #workers = new Set<ChannelWorker>();
   readonly #drainMs: number;
   #relay: Relay | undefined;
+  #isListening = false;
 
   /** `drainMs` is how long a stopping worker waits for its handlers. */
   constructor(parts: RuntimeParts, drainMs: number) {
@@ -33,11 +34,7 @@ export class Runtime {
 
   startRelay(): void {
     this.#relay = new Relay(this.engine);
-    this.engine.store.onSignal((hint) => {
-      if (hint === 'outbox') this.#relay?.wake();
-      else if (hint === 'leases') this.#relay?.leasesChanged();
-      else for (const worker of this.#workers) worker.backlogReady([]);
-    });
+    this.#listen();
   }
 
   /** The channels that have handlers. Each defines one worker. */
@@ -62,6 +59,7 @@ export class Runtime {
       this.#drainMs,
     );
     this.#workers.add(worker);
+    this.#listen();
     void worker.done.then(() => this.#workers.delete(worker));
     return worker;
   }
@@ -73,6 +71,16 @@ export class Runtime {
   async stop(): Promise<void> {
     await this.stopWorkers();
     await this.#relay?.stop(FLUSH_MS);
+  }
+
+  #listen(): void {
+    if (this.#isListening) return;
+    this.#isListening = true;
+    this.engine.store.onSignal((hint) => {
+      if (hint === 'outbox') this.#relay?.wake();
+      else if (hint === 'leases') this.#relay?.leasesChanged();
+      else for (const worker of this.#workers) worker.backlogReady([]);
+    });
   }
 
   #outboxWritten(batches: readonly OutboxBatch[]): void {

@@ -16,24 +16,31 @@ export function logOutcome(log: Logger, job: Job, outcome: Outcome): void {
   };
   switch (outcome.kind) {
     case 'handled':
-      return log.debug(fields, 'Handled');
+      log.debug(fields, 'Handled');
+      break;
     case 'parked':
-      return log.debug(fields, 'Parked');
+      log.debug(fields, 'Parked');
+      break;
     case 'skipped':
-      return log.debug(fields, job.isCopy ? 'Skipped a copy' : 'Skipped');
+      log.debug(fields, job.isCopy ? 'Skipped a copy' : 'Skipped');
+      break;
     case 'retry':
-      return log.warn(
+      log.warn(
         { ...fields, retryInMs: outcome.delayMs, error: { ...outcome.error, stack: undefined } },
         'Failed; it will be retried',
       );
+      break;
     case 'dead':
-      return log.error(
+      log.error(
         { ...fields, error: outcome.error },
         outcome.hold ? 'Failed; it is a dead letter and holds its key' : 'Failed; it is a dead letter',
       );
+      break;
     case 'forwarded':
-      return log.warn({ ...fields, error: outcome.error }, 'Failed; it went to its error channel');
+      log.warn({ ...fields, error: outcome.error }, 'Failed; it went to its error channel');
+      break;
     case 'dropped':
-      return log.warn({ ...fields, error: outcome.error }, 'Failed; it was dropped, as the app asks');
+      log.warn({ ...fields, error: outcome.error }, 'Failed; it was dropped, as the app asks');
+      break;
   }
 }

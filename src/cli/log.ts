@@ -1,0 +1,37 @@
+import { ConfigurationError } from '../model/errors.js';
+import type { Logger } from '../runtime/ports/host.js';
+import { createLogger } from '../service/host.js';
+import type { Environment } from '../service/options.js';
+import { paint, safe, safeLines } from './terminal.js';
+
+const COLOURS = { trace: 'gray', debug: 'gray', info: 'green', warn: 'yellow', error: 'red', fatal: 'red' } as const;
+
+function show(value: unknown): string {
+  return safe(typeof value === 'string' && /^[^\s"=]+$/.test(value) ? value : JSON.stringify(value));
+}
+
+function prettyLine(line: string): string {
+  const { level, time, msg = '', pid: _pid, hostname: _host, service: _service, error, ...fields } = JSON.parse(line);
+  if (error !== undefined) fields.error = error?.message ?? error;
+  const details = Object.entries(fields).map(([name, value]) => `${paint('gray', `${safe(name)}=`)}${show(value)}`);
+  const label = paint(COLOURS[level as keyof typeof COLOURS] ?? 'gray', String(level).toUpperCase().padEnd(5));
+  const frames = String(error?.stack ?? '')
+    .split('\n')
+    .filter((frame) => /^\s+at /.test(frame))
+    .slice(0, 3);
+  const head = [paint('gray', new Date(time).toTimeString().slice(0, 8)), label, safe(msg), ...details].join(' ');
+  return `${[head, ...frames.map((frame) => paint('gray', safeLines(frame)))].join('\n')}\n`;
+}
+
+/** JSON lines for machines and plain lines for people, unless `LOG_FORMAT` chooses. */
+export function workerLogger(env: Environment, forPeople: boolean): Logger {
+  const format = env.LOG_FORMAT || (forPeople ? 'pretty' : 'json');
+  if (format === 'json') return createLogger(env);
+  if (format === 'pretty') return createLogger(env, { write: (line) => void process.stdout.write(prettyLine(line)) });
+  throw new ConfigurationError('INVALID_SETTING', `LOG_FORMAT is "${format}". Use json or pretty.`);
+}
+
+/** For commands that print a result: only trouble is logged, and to standard error. */
+export function quietLogger(): Logger {
+  return createLogger({ LOG_LEVEL: 'warn' }, { write: (line) => void process.stderr.write(prettyLine(line)) });
+}

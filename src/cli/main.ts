@@ -1,0 +1,53 @@
+import { readFileSync } from 'node:fs';
+import { inspect } from 'node:util';
+import { Command, CommanderError } from 'commander';
+import { addDeadLetters } from './commands/dead-letters.js';
+import { addDev } from './commands/dev.js';
+import { addMigrate } from './commands/migrate.js';
+import { addPositions } from './commands/positions.js';
+import { addRun } from './commands/run.js';
+import { addWorkers } from './commands/workers.js';
+import { note, safe, safeLines } from './terminal.js';
+
+const FAILURE = 1;
+const USAGE = 2;
+
+function createProgram(): Command {
+  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+  const program = new Command('millrace')
+    .description('Runs and looks after event-driven services on Kafka and Postgres.')
+    .version(version)
+    .showHelpAfterError('Add --help to see how it is used.')
+    .exitOverride();
+  for (const add of [addRun, addDev, addMigrate, addWorkers, addDeadLetters, addPositions]) add(program);
+  return program;
+}
+
+/** By its class's name, as the app may use another copy of Millrace. */
+function isExplained(error: unknown): error is Error {
+  for (let type = Object(error).constructor; type; type = Object.getPrototypeOf(type))
+    if (type.name === 'MillraceError') return true;
+  return false;
+}
+
+function flushed(stream: NodeJS.WriteStream): Promise<unknown> {
+  return new Promise((resolve) => stream.write('', resolve));
+}
+
+export async function main(argv: readonly string[]): Promise<never> {
+  // A reader such as `head` may close the pipe early.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+  try {
+    await createProgram().parseAsync(argv);
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : USAGE;
+    } else {
+      note(`millrace: ${isExplained(error) ? safe(error.message) : safeLines(inspect(error))}`);
+      process.exitCode = FAILURE;
+    }
+  }
+  await Promise.all([flushed(process.stdout), flushed(process.stderr)]);
+  // The app's own timers and pools must not keep a finished command alive.
+  process.exit();
+}

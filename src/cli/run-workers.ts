@@ -1,0 +1,52 @@
+import type { HealthReport } from '../runtime/health.js';
+import { sleep } from '../runtime/loop.js';
+import { systemClock } from '../runtime/system-clock.js';
+import { reportError } from '../runtime/text.js';
+import type { App } from '../service/app.js';
+import type { ConnectOptions, Environment } from '../service/options.js';
+import type { Service } from '../service/service.js';
+import { serveHealth } from './health-server.js';
+import { workerLogger } from './log.js';
+import type { RunFlags } from './run-options.js';
+
+export interface RunContext {
+  readonly env: Environment;
+  readonly signal: AbortSignal;
+  readonly forPeople: boolean;
+  readonly channels?: ConnectOptions['channels'];
+}
+
+const STARTING: HealthReport = {
+  ready: false,
+  parts: [{ name: 'start-up', problem: 'It has not finished yet.', lastSuccess: undefined }],
+};
+
+/** Runs until `signal` aborts or every worker has met a limit. Sets the exit code to 1 if one stopped at a failure. */
+export async function runWorkers(app: App, flags: RunFlags, context: RunContext): Promise<void> {
+  const { env, signal, channels } = context;
+  const { worker: names, migrate, createTopics, verbose, ...limits } = flags;
+  const logger = workerLogger(verbose ? { ...env, LOG_LEVEL: 'debug' } : env, context.forPeople);
+  const log = logger.child({ service: app.name });
+  // Node would end the process, and with it every other handler, for one promise that a handler did not await.
+  process.on('unhandledRejection', (error) =>
+    log.error({ error: reportError(error) }, 'A promise that nobody awaited was rejected'),
+  );
+
+  let service: Service | undefined;
+  const server = env.PORT ? await serveHealth(env.PORT, () => service?.health() ?? STARTING) : undefined;
+  try {
+    const workers = Object.fromEntries((names ?? app.workers.map(({ name }) => name)).map((name) => [name, limits]));
+    service = await app.start({ env, logger, channels, signal, migrate, createTopics, workers });
+    if (app.workers.length === 0) log.info({}, 'No handler has a channel, so only the relay runs');
+    const stopped = sleep(systemClock, Infinity, signal);
+    const finished = Promise.all(service.workers.map(({ done }) => done));
+    await Promise.race(service.workers.length > 0 ? [stopped, finished] : [stopped]);
+    if (signal.aborted) log.info({}, 'Stopping');
+    await service.stop();
+    if ((await finished).some(({ reason }) => reason === 'failure')) process.exitCode = 1;
+  } catch (error) {
+    if (error !== signal.reason) throw error;
+  } finally {
+    server?.close();
+  }
+}

@@ -1,0 +1,62 @@
+import { checkKeys } from '../model/check-options.js';
+import { toMs } from '../model/duration.js';
+import { Wiring } from '../model/wiring.js';
+import type { Channel } from '../runtime/ports/transport.js';
+import { groupOf } from '../runtime/topics.js';
+import { Drivers } from './drivers.js';
+import { APP_OPTIONS, type AppOptions, type ConnectOptions, type StartOptions } from './options.js';
+import type { Service } from './service.js';
+import { type MigrationReport, prepareDatabase, prepareTopics } from './set-up.js';
+import { startService } from './start.js';
+
+export interface WorkerInfo {
+  /** Its channel's name. */
+  readonly name: string;
+  readonly transport: string;
+  readonly topic: string;
+  readonly group: string;
+  readonly handlers: readonly string[];
+}
+
+/** A service's declaration. It holds no connection, and can be started any number of times. */
+export interface App {
+  readonly name: string;
+  readonly channels: Readonly<Record<string, Channel>>;
+  /** One for each channel that has handlers. */
+  readonly workers: readonly WorkerInfo[];
+  /** Connects, migrates, creates missing topics, and starts the relay and the workers. */
+  start(options?: StartOptions): Promise<Service>;
+  /** Applies pending migrations and creates missing topics, and starts nothing. */
+  migrate(options?: ConnectOptions & Pick<StartOptions, 'createTopics'>): Promise<MigrationReport>;
+}
+
+/** Checks the wiring, and throws a ConfigurationError that names the fix if anything is amiss. It does no I/O. */
+export function defineApp(app: AppOptions): App {
+  checkKeys('The app', app ?? {}, APP_OPTIONS);
+  const wiring = new Wiring({ ...app });
+  toMs(app.inboxRetention ?? 0, "The app's inboxRetention");
+  return {
+    name: app.name,
+    channels: app.channels ?? {},
+    workers: [...wiring.channels.values()]
+      .filter(({ handlers }) => handlers.length > 0)
+      .map(({ name, declaration, handlers }) => ({
+        name,
+        transport: declaration.kind,
+        topic: declaration.topic,
+        group: groupOf(app.name, name),
+        handlers: handlers.map(({ id }) => id),
+      })),
+    start: (options = {}) => startService(app, options),
+    async migrate(options = {}) {
+      const drivers = await Drivers.open(app, options);
+      try {
+        const migrations = await prepareDatabase(drivers, true);
+        if (options.createTopics === false) return { migrations, topics: [] };
+        return { migrations, topics: await drivers.patiently(() => prepareTopics(drivers, true)) };
+      } finally {
+        await drivers.close();
+      }
+    },
+  };
+}

@@ -1,0 +1,116 @@
+import { fileURLToPath } from 'node:url';
+import { createAvroCodec } from '../avro/codec.js';
+import { registrySettings } from '../avro/settings.js';
+import { MemoryDatabase } from '../memory/store.js';
+import { toMs } from '../model/duration.js';
+import { ConfigurationError, UnavailableError } from '../model/errors.js';
+import { flattenHandlers } from '../model/handler.js';
+import { Wiring } from '../model/wiring.js';
+import { readMigrations } from '../postgres/migration-files.js';
+import type { Migration } from '../postgres/migration-plan.js';
+import { databaseSettings } from '../postgres/settings.js';
+import { PostgresStore } from '../postgres/store/store.js';
+import { backoffMs, sleep } from '../runtime/loop.js';
+import type { AvroCodec } from '../runtime/ports/avro-codec.js';
+import type { Host } from '../runtime/ports/host.js';
+import type { Store } from '../runtime/ports/store.js';
+import type { Channel, Transport } from '../runtime/ports/transport.js';
+import { createLogger, systemHost } from './host.js';
+import type { AppOptions, ConnectOptions, Environment } from './options.js';
+
+type ClosableStore = Store & { close(): void | Promise<void> };
+
+function storesNothing({ channels = {}, handlers = [], migrations }: AppOptions): boolean {
+  const isStateless = flattenHandlers(handlers).every(
+    ({ options, routes }) => !options.deduplicate && routes.every((route) => !route.state),
+  );
+  return isStateless && !migrations && Object.keys(channels).length === 0;
+}
+
+async function migrationsOf({ migrations }: AppOptions): Promise<readonly Migration[] | undefined> {
+  return typeof migrations === 'string' || migrations instanceof URL ? readMigrations(migrations) : migrations;
+}
+
+async function openStore(
+  app: AppOptions,
+  options: ConnectOptions,
+  env: Environment,
+  { clock }: Host,
+): Promise<ClosableStore> {
+  const database = options.database ?? app.database;
+  if (database instanceof MemoryDatabase) return database.connect({ clock });
+  // The buses alone need no database. A handler that then asks for SQL is told to set DATABASE_URL.
+  if (!database && !env.DATABASE_URL && storesNothing(app)) return new MemoryDatabase().connect({ clock });
+  const settings = databaseSettings(env, typeof database === 'string' ? { url: database } : database);
+  return new PostgresStore({ service: app.name, settings, clock, migrations: await migrationsOf(app) });
+}
+
+/** The store, the codec and the transports of one started app. None connects before it is used. */
+export class Drivers {
+  readonly env: Environment;
+  readonly host: Host;
+  readonly wiring: Wiring<Channel>;
+  readonly store: ClosableStore;
+  readonly avro: AvroCodec;
+  readonly #transports: { readonly channel: Channel; readonly transport: Transport }[] = [];
+  readonly #waitMs: number;
+  readonly #signal: AbortSignal | undefined;
+
+  static async open(app: AppOptions, options: ConnectOptions): Promise<Drivers> {
+    const env = options.env ?? process.env;
+    const host = systemHost((options.logger ?? createLogger(env)).child({ service: app.name }));
+    return new Drivers(app, options, env, host, await openStore(app, options, env, host));
+  }
+
+  private constructor(app: AppOptions, options: ConnectOptions, env: Environment, host: Host, store: ClosableStore) {
+    const unknown = Object.keys(options.channels ?? {}).find((name) => !app.channels?.[name]);
+    if (unknown !== undefined) {
+      throw new ConfigurationError(
+        'UNKNOWN_CHANNEL',
+        `App "${app.name}" has no channel "${unknown}" to replace. Correct the name.`,
+      );
+    }
+    this.env = env;
+    this.host = host;
+    this.store = store;
+    this.wiring = new Wiring({ ...app, channels: { ...app.channels, ...options.channels } });
+    this.avro = createAvroCodec({
+      registry: this.wiring.avroSchemas.size > 0 ? registrySettings(env, app.registry) : undefined,
+      schemas: [...this.wiring.avroSchemas],
+      schemasDir: app.schemas instanceof URL ? fileURLToPath(app.schemas) : app.schemas,
+    });
+    this.#waitMs = toMs(options.startupWait ?? (env.STARTUP_WAIT || '10s'), 'STARTUP_WAIT');
+    this.#signal = options.signal;
+  }
+
+  transportOf(name: string): Transport {
+    const channel = this.wiring.channels.get(name)?.declaration as Channel;
+    const shared = this.#transports.find(
+      (other) => other.channel.kind === channel.kind && other.channel.connection === channel.connection,
+    );
+    if (shared) return shared.transport;
+    const { clock, log } = this.host;
+    const transport = channel.createTransport({ service: this.wiring.name, env: this.env, clock, log });
+    this.#transports.push({ channel, transport });
+    return transport;
+  }
+
+  /** Repeats a step of the start-up while its server is away, since servers and workers often start together. */
+  async patiently<Result>(step: () => Promise<Result>): Promise<Result> {
+    const { clock } = this.host;
+    const giveUpAt = clock.now() + this.#waitMs;
+    for (let failures = 1; ; failures++) {
+      this.#signal?.throwIfAborted();
+      try {
+        return await step();
+      } catch (error) {
+        if (!(error instanceof UnavailableError) || clock.now() >= giveUpAt) throw error;
+        await sleep(clock, Math.min(backoffMs(failures), giveUpAt - clock.now()), this.#signal);
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled([...this.#transports.map(({ transport }) => transport.close()), this.store.close()]);
+  }
+}

@@ -1,0 +1,40 @@
+import { randomUUID } from 'node:crypto';
+import { type DestinationStream, pino } from 'pino';
+import { ConfigurationError } from '../model/errors.js';
+import type { Host, Logger } from '../runtime/ports/host.js';
+import { systemClock } from '../runtime/system-clock.js';
+import type { Environment } from './options.js';
+
+const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+
+export function createLogger(env: Environment, destination?: DestinationStream): Logger {
+  const level = env.LOG_LEVEL?.trim().toLowerCase() || 'info';
+  if (!LEVELS.includes(level)) {
+    throw new ConfigurationError(
+      'INVALID_SETTING',
+      `LOG_LEVEL is "${env.LOG_LEVEL}". Use one of: ${LEVELS.join(', ')}.`,
+    );
+  }
+  return pino(
+    { level, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (label) => ({ level: label }) } },
+    destination,
+  );
+}
+
+let lastMs = 0;
+let prefix = '';
+
+/** Version 7: ids of one moment are neighbours, so an inbox's index grows at its end rather than everywhere. */
+function newId(): string {
+  const now = Date.now();
+  if (now !== lastMs) {
+    const hex = now.toString(16).padStart(12, '0');
+    prefix = `${hex.slice(0, 8)}-${hex.slice(8)}-7`;
+    lastMs = now;
+  }
+  return prefix + randomUUID().slice(prefix.length);
+}
+
+export function systemHost(log: Logger): Host {
+  return { clock: systemClock, log, newId, random: Math.random, memoryMb: () => process.memoryUsage.rss() / 2 ** 20 };
+}

@@ -1,0 +1,58 @@
+import { ConfigurationError } from '../model/errors.js';
+import { isAvro } from '../model/message.js';
+import { PostgresStore } from '../postgres/store/store.js';
+import type { TopicSpec, Transport } from '../runtime/ports/transport.js';
+import { allTargets } from '../runtime/topics.js';
+import type { Drivers } from './drivers.js';
+
+export interface MigrationReport {
+  /** Those that this call applied. */
+  readonly migrations: readonly { readonly owner: string; readonly version: number }[];
+  /** Those that were missing. */
+  readonly topics: readonly string[];
+}
+
+export async function prepareDatabase(drivers: Drivers, migrate: boolean): Promise<MigrationReport['migrations']> {
+  const { store, host } = drivers;
+  if (!(store instanceof PostgresStore)) return [];
+  const applied = await drivers.patiently(async () => {
+    await store.check();
+    return migrate ? store.migrate() : store.verifyMigrated().then(() => []);
+  });
+  for (const migration of applied) host.log.info(migration, 'Applied a migration');
+  return applied;
+}
+
+/** Returns the topics that it created. */
+export async function prepareTopics(drivers: Drivers, create: boolean): Promise<string[]> {
+  const byTransport = new Map<Transport, TopicSpec[]>();
+  for (const { channel, topic } of allTargets(drivers.wiring)) {
+    const transport = drivers.transportOf(channel);
+    byTransport.set(transport, [...(byTransport.get(transport) ?? []), topic]);
+  }
+  const created: string[] = [];
+  for (const [transport, topics] of byTransport) {
+    await transport.check();
+    const missing = await transport.missingTopics(topics.map(({ name }) => name));
+    if (missing.length === 0) continue;
+    if (!create) {
+      throw new ConfigurationError(
+        'TOPICS_MISSING',
+        `These topics do not exist: ${missing.join(', ')}. Create them, or run "millrace migrate".`,
+      );
+    }
+    await transport.createTopics(topics);
+    drivers.host.log.info({ topics: missing }, 'Created topics');
+    created.push(...missing);
+  }
+  return created;
+}
+
+/** An incompatible schema then stops the deploy, rather than the first handler that publishes it. */
+export async function registerSchemas({ avro, wiring }: Drivers): Promise<void> {
+  await avro.check();
+  for (const { declaration, subjects } of wiring.channels.values()) {
+    for (const { schema } of declaration.options.carries ?? [])
+      if (isAvro(schema)) await avro.framing(schema, declaration.topic, subjects);
+  }
+}

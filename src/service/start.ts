@@ -1,0 +1,86 @@
+import type { WorkerOptions } from '../model/channel.js';
+import { checkKeys, checkWorkerOptions } from '../model/check-options.js';
+import { toMs } from '../model/duration.js';
+import { UnavailableError } from '../model/errors.js';
+import { Loop } from '../runtime/loop.js';
+import { Runtime } from '../runtime/runtime.js';
+import { Drivers } from './drivers.js';
+import { type AppOptions, START_OPTIONS, type StartOptions } from './options.js';
+import { RunningService, type Service } from './service.js';
+import { prepareDatabase, prepareTopics, registerSchemas } from './set-up.js';
+
+export async function startService(app: AppOptions, options: StartOptions): Promise<Service> {
+  checkKeys('start()', options, START_OPTIONS);
+  const drivers = await Drivers.open(app, options);
+  try {
+    return await start(app, options, drivers);
+  } catch (error) {
+    await drivers.close();
+    throw error;
+  }
+}
+
+async function start(app: AppOptions, options: StartOptions, drivers: Drivers): Promise<Service> {
+  const { relay = true, migrate = true, createTopics = true } = options;
+  const { host, wiring, store, avro, env } = drivers;
+  const drainMs = toMs(options.shutdownWait ?? (env.SHUTDOWN_WAIT || '20s'), 'SHUTDOWN_WAIT');
+  const runtime = new Runtime(
+    {
+      ...host,
+      wiring,
+      store,
+      avro,
+      services: options.services ?? app.services ?? {},
+      inboxRetentionMs: toMs(app.inboxRetention ?? '7d', 'inboxRetention'),
+      transportOf: (channel) => drivers.transportOf(channel),
+    },
+    drainMs,
+  );
+  const workers = chosenWorkers(runtime, options);
+  const usesChannels = wiring.channels.size > 0 && (relay || workers.length > 0);
+  // A missing setting is named before anything is waited for.
+  if (usesChannels) for (const name of wiring.channels.keys()) drivers.transportOf(name);
+
+  await prepareDatabase(drivers, migrate);
+  const prepareChannels = async (): Promise<void> => {
+    // Both are tried, since a publisher needs its schemas' ids even while the broker is away.
+    for (const step of await Promise.allSettled([prepareTopics(drivers, createTopics), registerSchemas(drivers)]))
+      if (step.status === 'rejected') throw step.reason;
+  };
+  let catchingUp: Loop | undefined;
+  if (workers.length > 0) await drivers.patiently(prepareChannels);
+  else if (usesChannels) catchingUp = await prepareNowOrLater(runtime, prepareChannels);
+  options.signal?.throwIfAborted();
+
+  if (relay && usesChannels) runtime.startRelay();
+  const service = new RunningService(runtime, drainMs, async () => {
+    await Promise.all([catchingUp?.stop(), drivers.close()]);
+  });
+  for (const [name, limits] of workers) service.runWorker(name, limits);
+  return service;
+}
+
+function chosenWorkers(runtime: Runtime, { workers = true }: StartOptions): [string, WorkerOptions][] {
+  if (workers === false) return [];
+  if (workers === true || Array.isArray(workers))
+    return runtime.workerChannels(workers === true ? undefined : workers).map(({ name }) => [name, {}]);
+  const chosen = Object.entries(workers as Record<string, WorkerOptions>);
+  runtime.workerChannels(chosen.map(([name]) => name));
+  for (const [name, limits] of chosen) checkWorkerOptions(`Worker "${name}"`, limits);
+  return chosen;
+}
+
+/** A process that only publishes must start while the broker is away: riding that out is what the outbox is for. */
+async function prepareNowOrLater({ engine }: Runtime, prepare: () => Promise<void>): Promise<Loop | undefined> {
+  try {
+    await prepare();
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof UnavailableError)) throw error;
+    const monitor = engine.health.monitor('start-up');
+    monitor.failed(error);
+    const loop = new Loop(engine.clock, monitor, () => prepare().then(() => Infinity));
+    loop.wake();
+    return loop;
+  }
+}
