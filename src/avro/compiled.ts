@@ -4,13 +4,27 @@ import { valueAllowance } from './limits.js';
 import { blaming } from './schema/files.js';
 import { parseJson, stringifyJson } from './schema/json.js';
 import { parseSchema } from './schema/parse.js';
-import { describeType, type RecordType, SchemaProblem, type Type } from './schema/types.js';
-import { type Check, compileCheck, Inspection } from './values/check.js';
+import { describeType, type Field, type RecordType, SchemaProblem, type Type } from './schema/types.js';
+import { compileCheck } from './values/check.js';
 import { Cursor, Fault } from './values/cursor.js';
 import { defaultToWire } from './values/defaults.js';
-import { Misfit, pathText } from './values/misfit.js';
-import { compileRead, type Read } from './values/read.js';
+import { type Check, Inspection } from './values/inspection.js';
+import { Misfit } from './values/misfit.js';
+import { compileRead, defaultReader, type Read } from './values/read.js';
 import { wireWriter } from './values/wire.js';
+
+function defaultProblem(field: Field): string | undefined {
+  const value = defaultToWire(field);
+  if (value instanceof Misfit) return value.message;
+  try {
+    // A default can suit the base type and still mean nothing as the logical one.
+    defaultReader(field);
+    return undefined;
+  } catch (error) {
+    if (error instanceof Fault) return error.message;
+    throw error;
+  }
+}
 
 function checkDefaults(type: Type, seen: Set<Type>): void {
   if (seen.has(type)) return;
@@ -20,10 +34,10 @@ function checkDefaults(type: Type, seen: Set<Type>): void {
   if (type.kind === 'union') for (const branch of type.branches) checkDefaults(branch, seen);
   if (type.kind !== 'record') return;
   for (const field of type.fields) {
-    const value = field.default === undefined ? undefined : defaultToWire(field);
-    if (value instanceof Misfit) {
+    const problem = field.default === undefined ? undefined : defaultProblem(field);
+    if (problem) {
       throw new SchemaProblem(
-        `${type.name}.${field.name}: its default does not suit ${describeType(field.type)} (${value.message})`,
+        `${type.name}.${field.name}: its default does not suit ${describeType(field.type)} (${problem})`,
       );
     }
     checkDefaults(field.type, seen);
@@ -68,12 +82,7 @@ export class CompiledSchema {
 
   /** By way of the bytes, so that a handler gets the same value with or without a channel in between. */
   normalize(payload: unknown, messageName: string): unknown {
-    try {
-      return this.#read(new Cursor(this.encode(payload, messageName), 0));
-    } catch (error) {
-      if (!(error instanceof Fault)) throw error;
-      throw new ValidationError(messageName, [{ path: pathText(error.path), message: error.message }]);
-    }
+    return this.#read(new Cursor(this.encode(payload, messageName), 0));
   }
 }
 

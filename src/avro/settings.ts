@@ -122,7 +122,12 @@ function timeoutMsOf(env: Environment, fromCode: RegistryOptions): number {
 export function registrySettings(env: Environment, fromCode: RegistryOptions = {}): RegistrySettings | undefined {
   checkKeys('The "registry" option', fromCode, [...Object.keys(VARIABLES), 'timeout']);
   const address = given(env, fromCode, 'url');
-  if (!address) return undefined;
+  if (!address) {
+    // Going on without a registry would write records in a form that its other clients cannot read.
+    const stray = credentialsOf(env, fromCode) ?? given(env, fromCode, 'ca');
+    if (!stray) return undefined;
+    throw invalid(`No schema registry is named, though there is a value in ${stray.setting}. Set ${VARIABLES.url}.`);
+  }
   const { url, userInfo } = parseUrl(address);
   const credentials = credentialsOf(env, fromCode) ?? (userInfo ? basic(userInfo, address.setting) : undefined);
   const ca = given(env, fromCode, 'ca');

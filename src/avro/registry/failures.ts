@@ -20,7 +20,7 @@ function diagnose({ url, setting, authorization, credentialsSetting }: RegistryS
     const message = `Cannot reach the ${registry} (${notTls ? 'it does not speak TLS' : answer.reason}). ${fix}`;
     return { code: 'REGISTRY_UNAVAILABLE', message, mistake: untrusted || notTls };
   }
-  const status = answer.kind === 'ok' ? 200 : answer.status;
+  const { status } = answer;
   // Without the server's own words, which may quote the credentials.
   if (status === 401 || status === 403) {
     const message = authorization

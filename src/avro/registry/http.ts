@@ -4,16 +4,27 @@ import type {
   SchemaRegistryAPIClient,
   SchemaRegistryAPIClientArgs,
 } from '@kafkajs/confluent-schema-registry/dist/api/index.js';
+import { isObject } from '../schema/types.js';
 import type { RegistrySettings } from '../settings.js';
 
-const CLIENT_ID = 'millrace';
+const HEADERS = {
+  accept: 'application/vnd.schemaregistry.v1+json, application/json',
+  'content-type': 'application/vnd.schemaregistry.v1+json',
+  'user-agent': 'millrace',
+};
 const MAX_SOCKETS = 8;
 
 type CreateApi = (options: SchemaRegistryAPIClientArgs) => SchemaRegistryAPIClient;
 
+interface Response {
+  status(): number;
+  data(): unknown;
+  error(): NodeJS.ErrnoException | null;
+}
+
 export type Answer =
-  | { readonly kind: 'ok'; readonly body: unknown }
-  /** `message` is there if the error came as JSON, as a registry's do and a proxy's mostly do not. */
+  | { readonly kind: 'ok'; readonly status: number; readonly body: unknown }
+  /** `message` is there only if the error has the registry's form, which that of a proxy has not. */
   | { readonly kind: 'error'; readonly status: number; readonly message: string | undefined }
   | { readonly kind: 'silence'; readonly reason: string };
 
@@ -21,16 +32,16 @@ function oneLine(text: string): string {
   return text.replace(/\s+/g, ' ').trim().slice(0, 500);
 }
 
-/** The package keeps only a status and a sentence of each failure, and gives a failed connection the status 400. */
-function answerOf(error: unknown): Answer {
-  const { status, message } = error as { status?: unknown; message: string };
-  if (typeof status !== 'number') return { kind: 'silence', reason: oneLine(message) };
-  const text = message.slice(`${CLIENT_ID} - `.length);
-  const raw = /^Error, status \d+(?:: (.*))?$/s.exec(text);
-  if (!raw) return { kind: 'error', status, message: oneLine(text) };
-  const isPage = /^\s*[<[]/.test(raw[1] ?? '');
-  if (status === 400 && !isPage) return { kind: 'silence', reason: oneLine(raw[1] ?? '') || 'the connection failed' };
-  return { kind: 'error', status, message: undefined };
+function answerOf(response: Response | Error): Answer {
+  if (response instanceof Error) return { kind: 'silence', reason: oneLine(response.message) };
+  // The package gives a failed connection the status 400.
+  const failure = response.error();
+  if (failure)
+    return { kind: 'silence', reason: oneLine(failure.message) || (failure.code ?? 'the connection failed') };
+  const [status, body] = [response.status(), response.data()];
+  if (status < 300) return { kind: 'ok', status, body };
+  const fromRegistry = isObject(body) && typeof body.error_code === 'number';
+  return { kind: 'error', status, message: fromRegistry ? oneLine(String(body.message)) : undefined };
 }
 
 /**
@@ -51,7 +62,8 @@ export class RegistryHttp {
     const api = await this.#api;
     const { authorization, timeoutMs } = this.#settings;
     const abort = new AbortController();
-    const parameters = { path, body, signal: abort.signal, headers: authorization ? { authorization } : {} };
+    const headers = authorization ? { ...HEADERS, authorization } : HEADERS;
+    const parameters = { path, headers, body: body && JSON.stringify(body), signal: abort.signal };
     let timer: NodeJS.Timeout | undefined;
     // A race, since the package never settles when a connection ends in the middle of an answer.
     const deadline = new Promise<Answer>((resolve) => {
@@ -60,12 +72,10 @@ export class RegistryHttp {
         abort.abort();
       }, timeoutMs);
     });
-    const sent: Promise<{ data(): unknown }> = body ? api.Subject.register(parameters) : api.Subject.all(parameters);
+    // `path` replaces the method's own, so these two stand for any POST and any GET.
+    const sent: Promise<Response> = body ? api.Subject.register(parameters) : api.Subject.all(parameters);
     try {
-      return await Promise.race([
-        sent.then((response): Answer => ({ kind: 'ok', body: response.data() }), answerOf),
-        deadline,
-      ]);
+      return await Promise.race([sent.then(answerOf, answerOf), deadline]);
     } finally {
       clearTimeout(timer);
     }
@@ -82,6 +92,10 @@ export class RegistryHttp {
     // Requests are rare, so no connection is kept, and there is nothing to close.
     const options = { keepAlive: false, maxSockets: MAX_SOCKETS };
     const agent = url.startsWith('https:') ? new HttpsAgent({ ...options, ca }) : new HttpAgent(options);
-    return create({ host: url, clientId: CLIENT_ID, agent });
+    const api = create({ host: url, agent });
+    // Its middleware hides why a request failed, and ends the process over an error whose body is `null`. No option
+    // turns it off.
+    (api as unknown as { _manifest: { middleware: unknown[] } })._manifest.middleware = [];
+    return api;
   }
 }

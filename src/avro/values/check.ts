@@ -1,49 +1,13 @@
-import type { Violation } from '../../model/errors.js';
-import { MAX_DEPTH } from '../limits.js';
 import { describeType, type RecordType, type Type, type UnionType } from '../schema/types.js';
 import { hasFieldsOf, holdsFields, readsBackAs, TYPE_KEY } from './branches.js';
 import { defaultToWire } from './defaults.js';
+import type { Check, Inspection } from './inspection.js';
 import { logicalInput } from './logical.js';
-import { expected, Misfit, pathText, type Step, show } from './misfit.js';
+import { expected, Misfit, show } from './misfit.js';
 import { type Convert, scalarInput, toText } from './scalars.js';
 import { branchWrapper } from './wire.js';
 
-const MAX_VIOLATIONS = 20;
-
-/** The state of one payload's check. */
-export class Inspection {
-  readonly path: Step[] = [];
-  readonly violations: Violation[] = [];
-  /** Fields, items and entries so far, counted as a reader will count them. */
-  values = 0;
-  /** Set once going on could take without end, as it would round a cycle. */
-  halted = false;
-
-  report(problem: Misfit | string): undefined {
-    if (this.violations.length >= MAX_VIOLATIONS) return;
-    this.violations.push({ path: pathText(this.path), message: problem instanceof Misfit ? problem.message : problem });
-  }
-
-  /** Whether to look at the `count` values inside the present one. */
-  enter(count: number): boolean {
-    this.values += count;
-    if (this.path.length >= MAX_DEPTH && !this.halted) {
-      this.report(`is nested more than ${MAX_DEPTH} levels deep, or contains itself`);
-      this.halted = true;
-    }
-    return !this.halted;
-  }
-
-  at(step: Step, check: Check, value: unknown): unknown {
-    this.path.push(step);
-    const result = check(value, this);
-    this.path.pop();
-    return result;
-  }
-}
-
-/** Turns what a sender passes into a wire value, which is worthless if it reported a violation. */
-export type Check = (value: unknown, inspection: Inspection) => unknown;
+const MAX_WRONG_GUESSES = 100_000;
 
 type Records = Map<RecordType, Check>;
 
@@ -107,7 +71,10 @@ function unionCheck(union: UnionType, records: Records): Check {
   const recordBranches = branches.filter(
     (branch): branch is Branch & { type: RecordType } => branch.type.kind === 'record',
   );
-  const others = branches.filter(({ type }) => type.kind !== 'record');
+  // A float comes last, since it takes any number by rounding it.
+  const others = branches
+    .filter(({ type }) => type.kind !== 'record')
+    .sort((a, b) => Number(a.type.kind === 'float') - Number(b.type.kind === 'float'));
   const solid = branches.filter(({ type }) => type.kind !== 'null');
   const nullable = solid.length < branches.length;
   const choices = (among: typeof recordBranches): string => among.map(({ type }) => `'${type.name}'`).join(' or ');
@@ -117,14 +84,19 @@ function unionCheck(union: UnionType, records: Records): Check {
 
   /** The wire value if the branch suits; otherwise it leaves no trace. */
   function attempt(branch: Branch, value: unknown, inspection: Inspection): unknown {
-    const trial = new Inspection();
-    trial.path.push(...inspection.path);
-    const result = take(branch, value, trial);
-    if (trial.halted) inspection.violations.push(...trial.violations);
-    inspection.halted ||= trial.halted;
-    if (trial.violations.length > 0) return undefined;
-    inspection.values += trial.values;
-    return result;
+    const { violations, values } = inspection;
+    inspection.violations = [];
+    const result = take(branch, value, inspection);
+    const problems = inspection.violations;
+    inspection.violations = violations;
+    if (problems.length === 0) return result;
+    inspection.values = values;
+    if (inspection.halted) violations.push(...problems.slice(-1));
+    // Where a map and a record nest in each other, the tries multiply with every level.
+    else if (branch.type.kind === 'map' && ++inspection.wrongGuesses > MAX_WRONG_GUESSES) {
+      inspection.halt(`has too many objects that could be a map or a record; give the records a ${TYPE_KEY}`);
+    }
+    return undefined;
   }
 
   function asRecord(value: Record<string, unknown>, inspection: Inspection): unknown {

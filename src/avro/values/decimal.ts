@@ -38,8 +38,8 @@ export function decimalToBytes(value: unknown, decimal: Decimal, size: number | 
 
 /** Always with the reader's number of digits after the point. */
 export function decimalFromBytes(bytes: Buffer, writtenScale: number, decimal: Decimal): string | Misfit {
-  if (bytes.length === 0 || bytes.length > MAX_BYTES) return new Misfit(`${bytes.length} bytes are not a decimal`);
-  const written = BigInt.asIntN(bytes.length * 8, BigInt(`0x${bytes.toString('hex')}`));
+  if (bytes.length > MAX_BYTES) return new Misfit(`${bytes.length} bytes are not a decimal`);
+  const written = BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString('hex')}`));
   const unscaled = rescale(written, decimal.scale - writtenScale, decimal);
   if (unscaled instanceof Misfit) return new Misfit(`the decimal ${unscaled.message}`);
   const digits = String(unscaled < 0n ? -unscaled : unscaled).padStart(decimal.scale + 1, '0');
