@@ -1,0 +1,119 @@
+import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
+import type { AssignerProtocol } from 'kafkajs';
+import { ConfigurationError } from '../../model/errors.js';
+
+// kafkajs's producer can report records as written that were not, and its consumer ties heartbeats to handlers and
+// hides gaps. So only the layer beneath them is used: its connection, SASL and requests. That layer is not public.
+const KNOWN_VERSION = '2.2.4';
+
+export interface Encoder {
+  writeBoolean(value: boolean): Encoder;
+  writeInt16(value: number): Encoder;
+  writeInt32(value: number): Encoder;
+  writeString(value: string | null): Encoder;
+  writeBytes(value: Buffer): Encoder;
+  readonly buffer: Buffer;
+}
+
+export interface Exchange {
+  readonly request: { readonly apiVersion: number; encode(): Promise<Encoder> };
+  readonly response: { decode(bytes: Buffer): Promise<unknown>; parse(decoded: unknown): Promise<unknown> };
+}
+
+export type Versions = Record<number, { readonly minVersion: number; readonly maxVersion: number }>;
+
+export interface Connection {
+  readonly requestQueue: { readonly pending: unknown[]; scheduleCheckPendingRequests(): void; destroy(): void };
+  connect(): Promise<unknown>;
+  authenticate(): Promise<void>;
+  send(exchange: Exchange & { logResponseError: boolean }): Promise<unknown>;
+  processData(bytes: Buffer): void;
+  rejectRequests(error: Error): void;
+  setVersions(versions: Versions): void;
+  setSupportAuthenticationProtocol(isSupported: boolean): void;
+}
+
+export interface ConnectionOptions {
+  readonly host: string;
+  readonly port: number;
+  readonly clientId: string;
+  readonly logger: object;
+  readonly sasl: object | null;
+  readonly socketFactory: (options: { onConnect: () => void }) => Socket;
+  readonly connectionTimeout: number;
+  readonly requestTimeout: number;
+  readonly enforceRequestTimeout: boolean;
+  readonly reauthenticationThreshold: number;
+  readonly maxInFlightRequests: null;
+}
+
+export type Api =
+  | 'ApiVersions'
+  | 'Metadata'
+  | 'CreateTopics'
+  | 'Produce'
+  | 'Fetch'
+  | 'ListOffsets'
+  | 'GroupCoordinator'
+  | 'JoinGroup'
+  | 'SyncGroup'
+  | 'Heartbeat'
+  | 'LeaveGroup'
+  | 'OffsetCommit'
+  | 'OffsetFetch';
+
+interface Definition {
+  readonly versions: readonly string[];
+  protocol(options: { version: number }): (parameters: object) => Exchange;
+}
+
+export interface Internals {
+  readonly Connection: new (options: ConnectionOptions) => Connection;
+  readonly Encoder: new () => Encoder;
+  readonly apiKeys: Readonly<Record<Api, number>>;
+  readonly requests: Readonly<Record<Api, Definition>>;
+  readonly assigner: typeof AssignerProtocol;
+}
+
+let loaded: Internals | undefined;
+
+/** Loaded at the first connection, so that an app that only declares its channels does not pay for it. */
+export function internals(): Internals {
+  if (loaded) return loaded;
+  const require = createRequire(import.meta.url);
+  const { version } = require('kafkajs/package.json') as { version: string };
+  if (version !== KNOWN_VERSION) {
+    throw new ConfigurationError(
+      'UNSUPPORTED_KAFKAJS',
+      `Millrace needs kafkajs ${KNOWN_VERSION}, but finds ${version}. Remove the override that replaces it.`,
+    );
+  }
+  loaded = {
+    Connection: require('kafkajs/src/network/connection'),
+    Encoder: require('kafkajs/src/protocol/encoder'),
+    apiKeys: require('kafkajs/src/protocol/requests/apiKeys'),
+    requests: require('kafkajs/src/protocol/requests').requests,
+    assigner: require('kafkajs/src/consumer/assignerProtocol'),
+  };
+  return loaded;
+}
+
+/** Mends one connection, and leaves any other use of kafkajs in this process alone. */
+export function mend(connection: Connection, onGarbage: (error: Error) => void): void {
+  // With nothing queued, kafkajs arms this timer again and again, for a time in the past.
+  const queue = connection.requestQueue;
+  const schedule = queue.scheduleCheckPendingRequests.bind(queue);
+  queue.scheduleCheckPendingRequests = () => {
+    if (queue.pending.length > 0) schedule();
+  };
+  // Bytes from a server that is not Kafka would throw inside the socket's listener, and end the process.
+  const process = connection.processData.bind(connection);
+  connection.processData = (bytes) => {
+    try {
+      process(bytes);
+    } catch (cause) {
+      onGarbage(new Error("its answer is not in Kafka's protocol", { cause }));
+    }
+  };
+}
