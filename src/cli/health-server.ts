@@ -8,7 +8,7 @@ import type { HealthReport } from '../runtime/health.js';
  * reasons, until everything works.
  */
 export async function serveHealth(port: string, report: () => HealthReport): Promise<Server> {
-  if (!/^\d{1,5}$/.test(port) || Number(port) > 65_535) {
+  if (!/^\d{1,5}$/.test(port) || Number(port) < 1 || Number(port) > 65_535) {
     throw new ConfigurationError(
       'INVALID_SETTING',
       `PORT is "${port}". Use a number from 1 to 65535, or leave it unset.`,

@@ -7,7 +7,11 @@ import { paint, safe, safeLines } from './terminal.js';
 const COLOURS = { trace: 'gray', debug: 'gray', info: 'green', warn: 'yellow', error: 'red', fatal: 'red' } as const;
 
 function show(value: unknown): string {
-  return safe(typeof value === 'string' && /^[^\s"=]+$/.test(value) ? value : JSON.stringify(value));
+  if (Array.isArray(value) && value.length > 0) return value.map(show).join(',');
+  if (typeof value !== 'string') return safe(JSON.stringify(value));
+  if (/^[^\s"'=,]+$/.test(value)) return safe(value);
+  // Messages often quote a name, and read badly with every quote escaped.
+  return safe(value.includes('"') && !value.includes("'") ? `'${value}'` : JSON.stringify(value));
 }
 
 function prettyLine(line: string): string {
@@ -25,7 +29,7 @@ function prettyLine(line: string): string {
 
 /** JSON lines for machines and plain lines for people, unless `LOG_FORMAT` chooses. */
 export function workerLogger(env: Environment, forPeople: boolean): Logger {
-  const format = env.LOG_FORMAT || (forPeople ? 'pretty' : 'json');
+  const format = env.LOG_FORMAT?.trim().toLowerCase() || (forPeople ? 'pretty' : 'json');
   if (format === 'json') return createLogger(env);
   if (format === 'pretty') return createLogger(env, { write: (line) => void process.stdout.write(prettyLine(line)) });
   throw new ConfigurationError('INVALID_SETTING', `LOG_FORMAT is "${format}". Use json or pretty.`);

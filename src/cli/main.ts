@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { inspect } from 'node:util';
 import { Command, CommanderError } from 'commander';
 import { addDeadLetters } from './commands/dead-letters.js';
 import { addDev } from './commands/dev.js';
@@ -7,7 +6,8 @@ import { addMigrate } from './commands/migrate.js';
 import { addPositions } from './commands/positions.js';
 import { addRun } from './commands/run.js';
 import { addWorkers } from './commands/workers.js';
-import { note, safe, safeLines } from './terminal.js';
+import { describeError } from './errors.js';
+import { note } from './terminal.js';
 
 const FAILURE = 1;
 const USAGE = 2;
@@ -23,13 +23,6 @@ function createProgram(): Command {
   return program;
 }
 
-/** By its class's name, as the app may use another copy of Millrace. */
-function isExplained(error: unknown): error is Error {
-  for (let type = Object(error).constructor; type; type = Object.getPrototypeOf(type))
-    if (type.name === 'MillraceError') return true;
-  return false;
-}
-
 function flushed(stream: NodeJS.WriteStream): Promise<unknown> {
   return new Promise((resolve) => stream.write('', resolve));
 }
@@ -43,7 +36,7 @@ export async function main(argv: readonly string[]): Promise<never> {
     if (error instanceof CommanderError) {
       process.exitCode = error.exitCode === 0 ? 0 : USAGE;
     } else {
-      note(`millrace: ${isExplained(error) ? safe(error.message) : safeLines(inspect(error))}`);
+      note(`millrace: ${describeError(error)}`);
       process.exitCode = FAILURE;
     }
   }

@@ -24,14 +24,13 @@ function duration(text: string): number {
 
 export function withRunOptions(command: Command): Command {
   return command
-    .argument('<app>', 'the TypeScript or JavaScript file whose default export is the app')
     .option('-w, --worker <name>', 'run only this worker; can be repeated', (name: string, names: string[] = []) => [
       ...names,
       name,
     ])
     .option('--no-migrate', 'fail if a migration is pending, instead of applying it')
     .option('--no-create-topics', 'fail if a topic is missing, instead of creating it')
-    .option('-v, --verbose', 'log every message')
+    .option('-v, --verbose', 'log what happens to each message')
     .optionsGroup('When each worker starts and stops:')
     .option('--max-messages <count>', 'stop after this many were handled or failed', wholeNumber)
     .option('--max-time <duration>', 'stop after this long', duration)

@@ -2,18 +2,15 @@ import type { HealthReport } from '../runtime/health.js';
 import { sleep } from '../runtime/loop.js';
 import { systemClock } from '../runtime/system-clock.js';
 import { reportError } from '../runtime/text.js';
-import type { App } from '../service/app.js';
-import type { ConnectOptions, Environment } from '../service/options.js';
 import type { Service } from '../service/service.js';
 import { serveHealth } from './health-server.js';
 import { workerLogger } from './log.js';
 import type { RunFlags } from './run-options.js';
+import type { Target } from './target.js';
 
 export interface RunContext {
-  readonly env: Environment;
   readonly signal: AbortSignal;
   readonly forPeople: boolean;
-  readonly channels?: ConnectOptions['channels'];
 }
 
 const STARTING: HealthReport = {
@@ -22,10 +19,14 @@ const STARTING: HealthReport = {
 };
 
 /** Runs until `signal` aborts or every worker has met a limit. Sets the exit code to 1 if one stopped at a failure. */
-export async function runWorkers(app: App, flags: RunFlags, context: RunContext): Promise<void> {
-  const { env, signal, channels } = context;
+export async function runWorkers(
+  { app, channels }: Target,
+  flags: RunFlags,
+  { signal, forPeople }: RunContext,
+): Promise<void> {
+  const { env } = process;
   const { worker: names, migrate, createTopics, verbose, ...limits } = flags;
-  const logger = workerLogger(verbose ? { ...env, LOG_LEVEL: 'debug' } : env, context.forPeople);
+  const logger = workerLogger(verbose ? { ...env, LOG_LEVEL: 'debug' } : env, forPeople);
   const log = logger.child({ service: app.name });
   // Node would end the process, and with it every other handler, for one promise that a handler did not await.
   process.on('unhandledRejection', (error) =>
@@ -33,7 +34,8 @@ export async function runWorkers(app: App, flags: RunFlags, context: RunContext)
   );
 
   let service: Service | undefined;
-  const server = env.PORT ? await serveHealth(env.PORT, () => service?.health() ?? STARTING) : undefined;
+  const port = env.PORT?.trim();
+  const server = port ? await serveHealth(port, () => service?.health() ?? STARTING) : undefined;
   try {
     const workers = Object.fromEntries((names ?? app.workers.map(({ name }) => name)).map((name) => [name, limits]));
     service = await app.start({ env, logger, channels, signal, migrate, createTopics, workers });
@@ -44,8 +46,6 @@ export async function runWorkers(app: App, flags: RunFlags, context: RunContext)
     if (signal.aborted) log.info({}, 'Stopping');
     await service.stop();
     if ((await finished).some(({ reason }) => reason === 'failure')) process.exitCode = 1;
-  } catch (error) {
-    if (error !== signal.reason) throw error;
   } finally {
     server?.close();
   }

@@ -3,9 +3,12 @@ import { type DestinationStream, pino } from 'pino';
 import { ConfigurationError } from '../model/errors.js';
 import type { Host, Logger } from '../runtime/ports/host.js';
 import { systemClock } from '../runtime/system-clock.js';
+import { escapeCharacter } from '../runtime/text.js';
 import type { Environment } from './options.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
+// JSON leaves these as they are, yet a terminal that shows the log acts on them. Keys and errors can hold any of them.
+const LEFT_BY_JSON = /[\u007f-\u009f\u2028\u2029\u202a-\u202e\u2066-\u2069]/g;
 
 export function createLogger(env: Environment, destination?: DestinationStream): Logger {
   const level = env.LOG_LEVEL?.trim().toLowerCase() || 'info';
@@ -16,7 +19,12 @@ export function createLogger(env: Environment, destination?: DestinationStream):
     );
   }
   return pino(
-    { level, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: (label) => ({ level: label }) } },
+    {
+      level,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      hooks: { streamWrite: (line) => line.replace(LEFT_BY_JSON, escapeCharacter) },
+    },
     destination,
   );
 }

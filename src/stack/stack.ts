@@ -10,6 +10,8 @@ import { type LocalRegistry, startRegistry } from './registry.js';
 export interface StackOptions extends StartOptions {
   /** Services named here by `DATABASE_URL`, `KAFKA_BROKERS` or `SCHEMA_REGISTRY_URL` are used, not started. */
   readonly env: Environment;
+  /** With `false`, no Kafka is started or used, and no registry is started. */
+  readonly kafka?: boolean;
 }
 
 export interface Stack {
@@ -32,7 +34,8 @@ const SETTINGS = { DATABASE_URL: 'Postgres', KAFKA_BROKERS: 'Kafka', SCHEMA_REGI
 
 /** Starts whichever of Postgres, Kafka and the registry `env` does not name, and does without what cannot be had. */
 export async function startStack(options: StackOptions): Promise<Stack> {
-  const { env } = options;
+  const wantsKafka = options.kafka ?? true;
+  const env: Environment = wantsKafka ? options.env : { ...options.env, KAFKA_BROKERS: undefined };
   const notes = Object.entries(SETTINGS)
     .filter(([setting]) => env[setting])
     .map(([setting, service]) => `Using the ${service} that ${setting} names.`);
@@ -64,6 +67,7 @@ export async function startStack(options: StackOptions): Promise<Stack> {
       );
     };
     const kafkaAndRegistry = async (): Promise<void> => {
+      if (!wantsKafka) return;
       // The registry is not worth its download until Kafka is certain.
       const available =
         env.KAFKA_BROKERS ||

@@ -3,9 +3,10 @@ import type { DeadLetterFilter } from '../../runtime/ports/dead-letters.js';
 import { deadLetterJson, deadLetterTable, describeDeadLetter } from '../dead-letter-view.js';
 import { operate } from '../operate.js';
 import { wholeNumber } from '../run-options.js';
+import { type TargetFlags, withTarget } from '../target.js';
 import { count, json, note, print } from '../terminal.js';
 
-interface Flags extends Omit<DeadLetterFilter, 'ids'> {
+interface Flags extends Omit<DeadLetterFilter, 'ids'>, TargetFlags {
   readonly json?: boolean;
 }
 
@@ -14,10 +15,8 @@ function collectIds(text: string, ids: number[] = []): number[] {
 }
 
 function subcommand(parent: Command, name: string, description: string, example: string): Command {
-  return parent
-    .command(name)
+  return withTarget(parent.command(name))
     .description(description)
-    .argument('<app>', 'the file whose default export is the app')
     .option('--json', 'print JSON')
     .addHelpText('after', `\nExample:\n  millrace dead-letters ${name} src/app.ts ${example}`);
 }
@@ -40,8 +39,8 @@ function addList(parent: Command): void {
   withFilters(subcommand(parent, 'list', 'list dead letters, oldest first', '--handler issue-invoice'))
     .option('--limit <count>', 'list at most this many (default: 100, or all with --json)', wholeNumber)
     .option('--after <id>', 'start after this id', wholeNumber)
-    .action((file: string, { json: asJson, limit, ...page }: Flags & { limit?: number; after?: number }) =>
-      operate(file, async ({ deadLetters }) => {
+    .action((file: string, { json: asJson, dataDir, limit, ...page }: Flags & { limit?: number; after?: number }) =>
+      operate(file, { dataDir }, async ({ deadLetters }) => {
         const most = limit ?? (asJson ? Infinity : 100);
         const letters = [];
         for (let more = true; more && letters.length <= most; ) {
@@ -60,7 +59,7 @@ function addShow(parent: Command): void {
   subcommand(parent, 'show', 'show dead letters in full: payload, headers and stack', '12')
     .argument('<id...>', 'with several, --json prints a list', collectIds)
     .action((file: string, ids: number[], flags: Flags) =>
-      operate(file, async ({ deadLetters }) => {
+      operate(file, flags, async ({ deadLetters }) => {
         const letters = [];
         for (const id of ids) letters.push(await deadLetters.show(id));
         if (!flags.json) return print(letters.map(describeDeadLetter).join('\n\n'));
@@ -75,17 +74,19 @@ function addAction(parent: Command, action: 'replay' | 'discard', description: s
   const command = withFilters(subcommand(parent, action, description, '12 13'))
     .argument('[id...]', 'the dead letters; or choose them with --all or a filter', collectIds)
     .option('--all', 'every dead letter that matches the filters, if there are any');
-  command.action((file: string, ids: number[] = [], { json: asJson, all, ...filter }: Flags & { all?: boolean }) => {
-    if (all ? ids.length > 0 : ids.length + Object.keys(filter).length === 0)
-      command.error(
-        `error: name the dead letters to ${action} by their ids, or else by --all, --handler, --channel or --key`,
-      );
-    return operate(file, async ({ deadLetters }) => {
-      const done = await deadLetters[action](ids.length > 0 ? { ...filter, ids } : filter);
-      print(asJson ? json({ [past.toLowerCase()]: done }) : `${past} ${count(done.length, 'dead letter')}.`);
-      reportMissing(ids, done);
-    });
-  });
+  command.action(
+    (file: string, ids: number[] = [], { json: asJson, dataDir, all, ...filter }: Flags & { all?: boolean }) => {
+      if (all ? ids.length > 0 : ids.length + Object.keys(filter).length === 0)
+        command.error(
+          `error: name the dead letters to ${action} by their ids, or else by --all, --handler, --channel or --key`,
+        );
+      return operate(file, { dataDir }, async ({ deadLetters }) => {
+        const done = await deadLetters[action](ids.length > 0 ? { ...filter, ids } : filter);
+        print(asJson ? json({ [past.toLowerCase()]: done }) : `${past} ${count(done.length, 'dead letter')}.`);
+        reportMissing(ids, done);
+      });
+    },
+  );
 }
 
 export function addDeadLetters(program: Command): void {

@@ -1,32 +1,71 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { type Stack, startStack } from '../../stack/index.js';
-import { assertAppFile, loadApp } from '../load-app.js';
+import { DEFAULT_DATA_DIR, type DevSettings, saveDevSettings, shellQuoted } from '../dev-settings.js';
+import { assertAppFile } from '../load-app.js';
 import { type RunFlags, withRunOptions } from '../run-options.js';
 import { runWorkers } from '../run-workers.js';
-import { stopSignal } from '../stop-signal.js';
+import { untilStopped } from '../stop-signal.js';
+import { loadOnDev } from '../target.js';
 import { note, safe } from '../terminal.js';
-import { withoutKafka } from '../without-kafka.js';
 
-function shellQuoted(text: string): string {
-  return `'${text.replaceAll("'", `'\\''`)}'`;
+interface DevFlags extends RunFlags {
+  readonly dataDir: string;
+  readonly kafka: boolean;
 }
 
-/** Only what was started here is shown and saved: the settings that the user gave may hold secrets. */
-function announce({ env, notes }: Stack, dataDir: string): void {
-  const local = Object.entries(env).filter(([name]) => !process.env[name]);
-  for (const line of notes) note(safe(line));
+/** The folder holds a password and much data. One that exists is the user's, and is left as it is. */
+function keepOutOfGit(dataDir: string): void {
+  if (existsSync(dataDir)) return;
+  try {
+    mkdirSync(dataDir, { recursive: true });
+    writeFileSync(join(dataDir, '.gitignore'), '*\n');
+  } catch {
+    // The stack meets the same problem next, and explains it.
+  }
+}
+
+function settingsOf({ env, kafka }: Stack): DevSettings {
+  return { env: Object.fromEntries(Object.entries(env).filter(([name]) => !process.env[name])), kafka };
+}
+
+function announce({ env }: DevSettings, dataDir: string): void {
+  const local = Object.entries(env);
   if (local.length === 0) return;
-  const file = join(dataDir, 'env');
-  writeFileSync(file, local.map(([name, value]) => `export ${name}=${shellQuoted(value)}\n`).join(''), { mode: 0o600 });
+  note(safe(`Local services are up. To use them in another shell: . ${shellQuoted(resolve(dataDir, 'env.sh'))}`));
   for (const [name, value] of local) note(`  ${name.padEnd(20)} ${value.replace(/(?<=:\/\/[^:/@]*):[^@]*@/, ':***@')}`);
-  note(`To use these in another shell: . ${shellQuoted(file)}`);
+}
+
+async function dev(file: string, { dataDir, kafka, ...flags }: DevFlags, signal: AbortSignal): Promise<void> {
+  const say = (line: string): void => note(safe(line));
+  assertAppFile(file);
+  keepOutOfGit(dataDir);
+  const stack = await startStack({ dataDir, kafka, env: process.env, signal, onProgress: say });
+  const settings = settingsOf(stack);
+  let forget: (() => void) | undefined;
+  try {
+    forget = saveDevSettings(dataDir, settings);
+    for (const line of stack.notes) say(line);
+    announce(settings, dataDir);
+    const target = await loadOnDev(file, settings);
+    const moved = Object.keys(target.channels);
+    if (moved.length > 0) say(`These Kafka channels run on the Postgres channel instead: ${moved.join(', ')}.`);
+    await runWorkers(target, flags, { signal, forPeople: true });
+  } finally {
+    forget?.();
+    if (Object.keys(settings.env).length > 0) say(`Stopping the local services. Their data stays in ${dataDir}.`);
+    await stack.stop();
+  }
 }
 
 export function addDev(program: Command): void {
   withRunOptions(
-    program.command('dev').option('--data-dir <folder>', 'where the local services keep their data', '.millrace'),
+    program
+      .command('dev')
+      .argument('<app>', 'the TypeScript or JavaScript file whose default export is the app')
+      .option('--data-dir <folder>', 'where the local services keep their data', DEFAULT_DATA_DIR)
+      .option('--no-kafka', 'start Postgres alone, and run Kafka channels on the Postgres channel'),
   )
     .summary('run an app on a local Postgres, Kafka and registry')
     .description(
@@ -35,29 +74,5 @@ export function addDev(program: Command): void {
         'channels run on Postgres. Data is kept between runs.',
     )
     .addHelpText('after', '\nExample:\n  millrace dev src/app.ts')
-    .action(async (file: string, { dataDir, ...flags }: RunFlags & { dataDir: string }) => {
-      const signal = stopSignal();
-      assertAppFile(file);
-      const stack = await startStack({
-        dataDir,
-        env: process.env,
-        signal,
-        onProgress: (line) => note(safe(line)),
-      }).catch((error: unknown) => {
-        if (error !== signal.reason) throw error;
-      });
-      if (!stack) return;
-      try {
-        announce(stack, dataDir);
-        // Before the app is loaded, as its own code may read them too.
-        Object.assign(process.env, stack.env);
-        const app = await loadApp(file);
-        const channels = stack.kafka ? {} : withoutKafka(app);
-        const moved = Object.keys(channels);
-        if (moved.length > 0) note(`These Kafka channels run on the Postgres channel instead: ${moved.join(', ')}.`);
-        await runWorkers(app, flags, { env: process.env, signal, forPeople: true, channels });
-      } finally {
-        await stack.stop();
-      }
-    });
+    .action((file: string, flags: DevFlags) => untilStopped((signal) => dev(file, flags, signal)));
 }

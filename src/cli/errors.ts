@@ -1,0 +1,15 @@
+import { inspect } from 'node:util';
+import type { MillraceError } from '../model/errors.js';
+import { safe, safeLines } from './terminal.js';
+
+/** By its class's name, as the app may use another installation of Millrace. */
+export function isExplained(error: unknown): error is MillraceError {
+  for (let type = Object(error).constructor; type; type = Object.getPrototypeOf(type))
+    if (type.name === 'MillraceError') return true;
+  return false;
+}
+
+/** One line for an error that names its own fix; all that is known of any other. */
+export function describeError(error: unknown): string {
+  return isExplained(error) ? safe(error.message) : safeLines(inspect(error));
+}
