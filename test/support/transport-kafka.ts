@@ -1,4 +1,6 @@
+import type { AddressInfo, Server, Socket } from 'node:net';
 import { type Admin, Kafka, logLevel } from 'kafkajs';
+import { onTestFinished } from 'vitest';
 import { kafka } from '../../src/kafka/index.js';
 import type { Logger } from '../../src/runtime/ports/host.js';
 import type { Transport } from '../../src/runtime/ports/transport.js';
@@ -30,4 +32,22 @@ export function recordingLog(): Logger & { readonly lines: string[] } {
       void lines.push(`${level} ${JSON.stringify(parts)}`);
   const log = { lines, debug: at('debug'), info: at('info'), warn: at('warn'), error: at('error'), child: () => log };
   return log;
+}
+
+/** Of partition 0; -1 if there is none. */
+export async function committedOffset(groupId: string, topic: string): Promise<number> {
+  const [offsets] = await withAdmin((admin) => admin.fetchOffsets({ groupId, topics: [topic] }));
+  return Number(offsets?.partitions[0]?.offset);
+}
+
+/** Listens on a free local port until the current test ends, and returns `host:port`. */
+export async function listen(server: Server): Promise<string> {
+  const sockets: Socket[] = [];
+  server.on('connection', (socket: Socket) => sockets.push(socket.on('error', () => {})));
+  await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
+  onTestFinished(() => {
+    server.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  return `127.0.0.1:${(server.address() as AddressInfo).port}`;
 }

@@ -29,7 +29,8 @@ export class Cluster {
   readonly #topics = new Map<string, { metadata: Promise<TopicMetadata>; askedAt: number }>();
   readonly #closer = new AbortController();
   #brokers: readonly Address[] = [];
-  #lastGood: Address | undefined;
+  #preferred: Address | undefined;
+  #turn = 0;
 
   constructor(client: KafkaClient, seeds: readonly Address[], clock: Clock) {
     // One listener for each topic written and two for each subscription, which is no leak.
@@ -47,7 +48,7 @@ export class Cluster {
 
   /** Asks one broker after another, and takes the first answer. `ask` must be safe to repeat. */
   anyBroker<T>(ask: (connection: BrokerConnection) => Promise<T>): Promise<T> {
-    const known = [...(this.#lastGood ? [this.#lastGood] : []), ...this.#seeds, ...this.#brokers];
+    const known = [...(this.#preferred ? [this.#preferred] : []), ...this.#seeds, ...this.#brokers];
     const candidates = [...new Map(known.map((address) => [formatAddress(address), address])).values()];
     return new Promise((resolve, reject) => {
       const errors: unknown[] = [];
@@ -61,7 +62,7 @@ export class Cluster {
         cancel = this.#clock.after(NEXT_BROKER_MS, askNext);
         try {
           resolve(await ask(await this.shared.to(address)));
-          if (!isAnswered) this.#lastGood = address;
+          if (!isAnswered) this.#preferred = address;
           isAnswered = true;
           cancel();
         } catch (error) {
@@ -115,7 +116,12 @@ export class Cluster {
   }
 
   forget(topic: string): void {
-    this.#topics.delete(topic);
+    if (this.#topics.delete(topic)) this.askAnotherBroker();
+  }
+
+  /** A broker that is cut off from the rest goes on answering, with what it last knew. */
+  askAnotherBroker(): void {
+    this.#preferred = this.#brokers[this.#turn++ % this.#brokers.length];
   }
 
   async offset({ topic, partition }: PartitionId, bound: Bound): Promise<number> {

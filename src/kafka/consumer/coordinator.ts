@@ -23,6 +23,7 @@ export class Coordinator {
       return await request(await through.to(this.#address));
     } catch (error) {
       this.#address = undefined;
+      this.#cluster.askAnotherBroker();
       throw error;
     }
   }
