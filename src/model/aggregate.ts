@@ -1,3 +1,4 @@
+import { checkKeys } from './check-options.js';
 import type { AggregateContext, Headers, QueryContext } from './context.js';
 import { ConfigurationError, MillraceError, NotFoundError } from './errors.js';
 import {
@@ -138,13 +139,14 @@ function build(name: string, settings: AggregateOptions, behaviours: readonly Be
   const { id: identity, ...options } = settings;
   const add =
     (method: string, slot: 'factory' | 'action') =>
-    (message: MessageType, step: unknown, { id: target }: { id?: unknown } = {}): Aggregate<unknown> => {
+    (message: MessageType, step: unknown, targeting: { id?: Locator } = {}): Aggregate<unknown> => {
       checkRoute(
         `aggregate("${name}").${method}()`,
         method === 'answer' ? ['query'] : ['command', 'event'],
         message,
         step,
       );
+      checkKeys(`aggregate("${name}").${method}()`, targeting, ['id']);
       const earlier = behaviours.find((behaviour) => behaviour.message.name === message.name);
       if (earlier?.[slot]) {
         throw new ConfigurationError(
@@ -152,7 +154,7 @@ function build(name: string, settings: AggregateOptions, behaviours: readonly Be
           `Aggregate "${name}" has .${method}() twice for "${message.name}". Remove one.`,
         );
       }
-      const merged = { ...earlier, message, [slot]: step, target: (target as Locator | undefined) ?? earlier?.target };
+      const merged = { ...earlier, message, [slot]: step, target: targeting.id ?? earlier?.target };
       return build(name, settings, [...behaviours.filter((behaviour) => behaviour !== earlier), merged]);
     };
   return {

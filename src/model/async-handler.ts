@@ -27,7 +27,13 @@ export function resolveAsyncHandler(
   checkCount(`${owner}: timeout`, timeoutMs);
   checkCount(`${owner}: concurrency`, options.concurrency);
   const { retry } = [options, ...inherited].find((level) => level.retry !== undefined) ?? {};
-  checkKeys(`${owner}: retry`, retry || {}, ['delay', 'multiplier', 'maxDelay', 'retries', 'except']);
+  checkKeys(`${owner}: retry`, typeof retry === 'object' ? { ...retry } : {}, [
+    'delay',
+    'multiplier',
+    'maxDelay',
+    'retries',
+    'except',
+  ]);
   return {
     id: options.id,
     channel: options.channel,

@@ -53,6 +53,10 @@ export function resolveFailurePolicy(owner: string, levels: readonly FailureOpti
   const refuse = (problem: string): never => {
     throw new ConfigurationError('INVALID_RETRY', `${owner}: ${problem}`);
   };
+  if (typeof retry !== 'object') refuse(`retry is ${retry}. Use false, or options such as { retries: 3 }.`);
+  if (typeof except === 'function' && (except.prototype instanceof Error || Object.is(except, Error))) {
+    refuse(`retry.except is a class. Put it in a list: [${except.name}].`);
+  }
   if (!(retries >= 0 && (Number.isInteger(retries) || retries === Infinity))) {
     refuse(`retry.retries is ${retries}. Use a whole number from 0, or Infinity.`);
   }

@@ -63,11 +63,14 @@ export function checkRoute(caller: string, kinds: readonly MessageKind[], messag
     throw new ConfigurationError(
       'INVALID_HANDLER',
       `${caller} takes a message declared with ${kinds.map((kind) => `${kind}()`).join(' or ')}, but got ${given}. ` +
-        'Use on() for events, and handle() for commands and queries.',
+        'Use on() for events, and handle() for commands and queries; an aggregate takes queries in .answer().',
     );
   }
   if (typeof run !== 'function') {
-    throw new ConfigurationError('INVALID_HANDLER', `${caller} for "${message.name}" needs a function to run.`);
+    throw new ConfigurationError(
+      'INVALID_HANDLER',
+      `${caller} for "${message.name}" needs a function to run. on() and handle() take options before the function, an aggregate after it.`,
+    );
   }
 }
 
@@ -121,6 +124,12 @@ export function handle(request: MessageType, ...rest: unknown[]): Handler {
 }
 
 export function flattenHandlers(handlers: Handlers): Handler[] {
+  if (!Array.isArray(handlers)) {
+    throw new ConfigurationError(
+      'INVALID_HANDLER',
+      '"handlers" is not a list. Put them in a list, even if there is only one.',
+    );
+  }
   return handlers.flatMap((item) => {
     if (Array.isArray(item)) return flattenHandlers(item);
     if (Array.isArray((item as Handler | undefined)?.routes)) return [item as Handler];
@@ -139,7 +148,12 @@ export function flattenHandlers(handlers: Handlers): Handler[] {
 export function group(options: HandlerOptions, handlers: Handlers): Handlers {
   const members = flattenHandlers(handlers);
   if (options.id === undefined) {
-    return members.map((member) => ({ routes: member.routes, options: { ...options, ...member.options } }));
+    // A query is always answered in its caller, so none of the options concern it.
+    return members.map((member) =>
+      member.routes.every(({ message }) => message.kind === 'query')
+        ? member
+        : { routes: member.routes, options: { ...options, ...member.options } },
+    );
   }
   const own = members.flatMap((member) => Object.keys(member.options));
   if (own.length > 0) {

@@ -1,5 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { AvroSchema } from './avro-schema.js';
+import { checkKeys } from './check-options.js';
 import { ConfigurationError } from './errors.js';
 import type { Identifier } from './identifier.js';
 
@@ -51,13 +52,19 @@ export interface MessageOptions<Input> {
 }
 
 export interface RequestOptions<Input, Result> extends MessageOptions<Input> {
-  /** Gives the type of the handler's answer. */
+  /** Gives the type of the handler's answer. The answer is not validated. */
   readonly result?: StandardSchemaV1<unknown, Result>;
 }
 
 export function isAvro(schema: PayloadSchema | undefined): schema is AvroSchema {
   return schema !== undefined && !('~standard' in schema);
 }
+
+const OPTIONS: Record<MessageKind, readonly string[]> = {
+  event: ['key', 'aliases'],
+  command: ['key', 'aliases', 'result'],
+  query: ['result'],
+};
 
 function declare<Kind extends MessageKind>(kind: Kind, args: readonly unknown[]): MessageType<Kind> {
   const [name, schema, options = {}] = (
@@ -74,6 +81,13 @@ function declare<Kind extends MessageKind>(kind: Kind, args: readonly unknown[])
     throw new ConfigurationError(
       'INVALID_MESSAGE',
       `${JSON.stringify(name)} cannot name a ${kind}. Pass 1 to 255 characters without spaces first, such as "order.placed".`,
+    );
+  }
+  checkKeys(`The ${kind} "${name}"`, options, OPTIONS[kind]);
+  if (!['string', 'function', 'undefined'].includes(typeof options.key)) {
+    throw new ConfigurationError(
+      'INVALID_MESSAGE',
+      `The key of ${kind} "${name}" is not a field's name. For several fields, give a function that returns a list.`,
     );
   }
   return Object.freeze({ kind, name, schema, key: options.key, aliases: options.aliases ?? [] });

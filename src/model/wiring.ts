@@ -32,8 +32,9 @@ export interface Delivery {
   queued?: { readonly handler: AsyncHandler; readonly route: Route };
 }
 
-const HANDLER_OPTIONS = ['id', 'channel', 'deadLetter', 'deduplicate'];
-const WORKER_ONLY_OPTIONS = ['retry', 'ordered', 'timeout', 'concurrency', 'rerunnable'] as const;
+const HANDLER_OPTIONS = ['id', 'channel', 'deduplicate'];
+const WORKER_ONLY_OPTIONS = ['retry', 'deadLetter', 'ordered', 'timeout', 'concurrency', 'rerunnable'] as const;
+const CHANNEL_OPTIONS = ['carries', 'partitions', 'maxMessageBytes', 'subjects', 'worker', 'retry', 'deadLetter'];
 
 function describe({ options, routes }: Handler): string {
   return options.id ? `Handler "${options.id}"` : `The handler of "${routes[0]?.message.name}"`;
@@ -91,6 +92,14 @@ export class Wiring<Channel extends ChannelDeclaration = ChannelDeclaration> {
       throw new ConfigurationError(
         'INVALID_CHANNEL',
         `Channels "${twin.name}" and "${name}" are both the topic "${topic}". Keep one: any number of handlers can share it.`,
+      );
+    }
+    checkKeys(`Channel "${name}"`, options, CHANNEL_OPTIONS);
+    const { carries = [] } = options;
+    if (!Array.isArray(carries) || !carries.every((message) => ['event', 'command'].includes(message?.kind))) {
+      throw new ConfigurationError(
+        'INVALID_CHANNEL',
+        `Channel "${name}" cannot carry what "carries" holds. Put the results of event() or command() in a list.`,
       );
     }
     checkCount(`Channel "${name}": partitions`, options.partitions);
@@ -204,12 +213,6 @@ export class Wiring<Channel extends ChannelDeclaration = ChannelDeclaration> {
   }
 
   #deliveryFor(message: MessageType): Delivery {
-    if (!message?.kind) {
-      throw new ConfigurationError(
-        'INVALID_CHANNEL',
-        `"carries" holds ${message}. List the results of event() or command().`,
-      );
-    }
     const earlier = this.#messages.get(message.name) ?? message;
     if (earlier.kind !== message.kind || isAvro(earlier.schema) !== isAvro(message.schema)) {
       throw new ConfigurationError(

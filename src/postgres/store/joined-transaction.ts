@@ -3,21 +3,13 @@ import { ConfigurationError } from '../../model/errors.js';
 import type { Changes, StateRef, StateWrite, StoredState } from '../../runtime/ports/changes.js';
 import type { Transaction } from '../../runtime/ports/store.js';
 import type { Statement } from '../wire/wire.js';
+import { CallerClient, type Client } from './caller-client.js';
 import { sqlStateOf, toState, versionConflict } from './conflicts.js';
 import type { Writes } from './writes.js';
 
-/** Anything with pg's `query`. The rest is used where it is there. */
-interface Client {
-  query(config: pg.QueryConfig): Promise<pg.QueryResult>;
-  getTransactionStatus?(): string | null;
-  on?(event: 'drain', listener: () => void): unknown;
-  off?(event: 'drain', listener: () => void): unknown;
-}
-
 const NOT_IN_TRANSACTION = '25P01';
-/** The end of the line of calls on each client. They take turns, as their savepoints would undo each other's work. */
-const lines = new WeakMap<Client, Promise<void>>();
-const afterCommit = new WeakMap<Client, (() => void)[]>();
+const NO_SUCH_TABLE = '42P01';
+const RELEASE = { text: 'release savepoint millrace_call' };
 
 function notATransaction(what: string): ConfigurationError {
   return new ConfigurationError(
@@ -26,33 +18,31 @@ function notATransaction(what: string): ConfigurationError {
   );
 }
 
-function whenEnded(client: Client, action: () => void): void {
-  if (!client.on || !client.getTransactionStatus) return;
-  const actions = afterCommit.get(client) ?? [];
-  if (actions.push(action) > 1) return;
-  afterCommit.set(client, actions);
-  const look = (): void => {
-    if (client.getTransactionStatus?.() !== 'I') return;
-    client.off?.('drain', look);
-    afterCommit.delete(client);
-    for (const each of actions) each();
-  };
-  client.on('drain', look);
+function explain(cause: unknown): never {
+  if (sqlStateOf(cause) !== NO_SUCH_TABLE) throw cause;
+  throw new ConfigurationError(
+    'WRONG_DATABASE',
+    `The client given as "db" cannot see this service's tables (${(cause as Error).message}). Connect it to the database of DATABASE_URL.`,
+    { cause },
+  );
 }
 
 /** One call's work inside its caller's transaction. A failure undoes that work alone, and the caller may go on. */
 export class JoinedTransaction implements Transaction {
-  readonly #client: Client;
+  readonly #client: CallerClient;
+  readonly #epoch: number;
   readonly #writes: Writes;
   readonly #committed: () => void;
   #savepoint: Promise<unknown> | undefined;
+  #lastSent: Promise<unknown> = Promise.resolve();
   #leaveLine: (() => void) | undefined;
   #failure: Error | undefined;
 
   constructor(client: unknown, writes: Writes, committed: () => void) {
     if (typeof (client as Client | null)?.query !== 'function') throw notATransaction('not a database client');
     if ('totalCount' in (client as object)) throw notATransaction('a pool, which runs each query by itself');
-    this.#client = client as Client;
+    this.#client = CallerClient.of(client as Client);
+    this.#epoch = this.#client.epoch;
     this.#writes = writes;
     this.#committed = committed;
   }
@@ -64,7 +54,7 @@ export class JoinedTransaction implements Transaction {
     this.#savepoint ??= this.#turn().then(() => this.#begin());
     await this.#savepoint;
     try {
-      const result = await this.#client.query(config);
+      const result = await this.#send(config);
       this.#failure = undefined;
       return result;
     } catch (error) {
@@ -98,46 +88,49 @@ export class JoinedTransaction implements Transaction {
     try {
       if (states.length > 0) await this.saveStates(states);
       if (outbox.length > 0) await this.#publish(this.#writes.outbox(outbox));
-      if (this.#savepoint) await this.query({ text: 'release savepoint millrace_call' });
+      if (this.#savepoint) await this.query(RELEASE);
     } catch (error) {
       await this.rollback();
       throw error;
     }
     this.#leaveLine?.();
-    if (outbox.length > 0) whenEnded(this.#client, this.#committed);
+    if (outbox.length > 0) this.#client.whenEnded(this.#committed);
   }
 
   async rollback(): Promise<void> {
     const savepoint = this.#savepoint;
     this.#savepoint = undefined;
     await savepoint
-      ?.then(() => this.#client.query({ text: 'rollback to savepoint millrace_call; release savepoint millrace_call' }))
+      ?.then(() => this.#send({ text: 'rollback to savepoint millrace_call' }))
+      .then(() => this.#send(RELEASE))
       .catch(() => {});
     this.#leaveLine?.();
   }
 
   /** A lone insert needs no savepoint, so a caller can publish thousands of events in one transaction. */
   async #publish({ text, values }: Statement): Promise<unknown> {
-    if (this.#savepoint || this.#client.getTransactionStatus?.() !== 'T') return this.#run({ text, values });
+    if (this.#savepoint || !this.#client.isInTransaction) return this.#run({ text, values });
     await this.#turn();
-    return this.#client.query({ text, values: values as unknown[] });
+    return this.#send({ text, values: values as unknown[] }).catch(explain);
   }
 
   #run({ text, values }: Statement): Promise<pg.QueryResult> {
-    return this.query({ text, values: values as unknown[] });
+    return this.query({ text, values: values as unknown[] }).catch(explain);
+  }
+
+  /** One at a time, since each statement waits for the client to fall idle. */
+  #send(config: pg.QueryConfig): Promise<pg.QueryResult> {
+    const result = this.#lastSent.then(() => this.#client.send(config, this.#epoch));
+    this.#lastSent = result.catch(() => {});
+    return result;
   }
 
   async #turn(): Promise<void> {
-    const before = lines.get(this.#client);
-    const own = new Promise<void>((resolve) => {
-      this.#leaveLine = resolve;
-    });
-    lines.set(this.#client, own);
-    await before;
+    this.#leaveLine = await this.#client.turn();
   }
 
   #begin(): Promise<unknown> {
-    return this.#client.query({ text: 'savepoint millrace_call' }).catch((error: unknown) => {
+    return this.#send({ text: 'savepoint millrace_call' }).catch((error: unknown) => {
       throw sqlStateOf(error) === NOT_IN_TRANSACTION ? notATransaction('a client with no open transaction') : error;
     });
   }

@@ -1,3 +1,4 @@
+import { checkKeys } from '../../model/check-options.js';
 import type { SendOptions } from '../../model/context.js';
 import { ConflictError, UnavailableError } from '../../model/errors.js';
 import type { MessageKind, MessageType } from '../../model/message.js';
@@ -7,6 +8,7 @@ import { toBatches } from '../messages/outgoing.js';
 import { Changes } from '../ports/changes.js';
 import type { Transaction } from '../ports/store.js';
 import { digest } from '../text.js';
+import { SEND_OPTIONS } from './prepare.js';
 import { Scope } from './scope.js';
 import { StateCache } from './state-cache.js';
 import { type Handling, Unit } from './unit.js';
@@ -18,6 +20,15 @@ export interface CallOptions extends SendOptions {
 
 const MAX_CONFLICTS = 20;
 const IDLE_MS = 60_000;
+const CALL_OPTIONS = [...SEND_OPTIONS, 'db'];
+const IN_FAILED_TRANSACTION = '25P02';
+
+/** A ConflictError that a handler made itself is its answer, and is not among these. */
+function isWorthRepeating(error: unknown, isJoined: boolean): boolean {
+  if (!(error instanceof ConflictError)) return false;
+  // In the caller's transaction, a deadlock or a serialisation failure is the caller's to retry.
+  return error.code === 'VERSION_CONFLICT' || (!isJoined && ['LOCK_CONFLICT', 'DEADLOCK'].includes(error.code));
+}
 
 async function callOnce(
   engine: Engine,
@@ -60,7 +71,9 @@ async function callOnce(
       (transaction) => transaction.rollback(),
       () => {},
     );
-    throw trouble instanceof ConflictError || trouble instanceof UnavailableError ? trouble : error;
+    if (trouble instanceof ConflictError || trouble instanceof UnavailableError) throw trouble;
+    // After a swallowed SQL error, the next statement says only that the transaction is aborted.
+    throw (error as { code?: unknown } | undefined)?.code === IN_FAILED_TRANSACTION ? (trouble ?? error) : error;
   }
   scope.end();
   changes.states.push(...unit.states.unsaved());
@@ -81,14 +94,13 @@ export async function call(
   payload: unknown,
   options: CallOptions = {},
 ): Promise<unknown> {
+  checkKeys(`The call with "${message?.name}"`, options, CALL_OPTIONS);
   const id = options.id ?? engine.newId();
   for (let conflicts = 1; ; conflicts++) {
     try {
       return await callOnce(engine, kind, message, payload, id, options);
     } catch (error) {
-      if (!(error instanceof ConflictError) || conflicts >= MAX_CONFLICTS) throw error;
-      // In the caller's transaction, a deadlock or a serialisation failure is the caller's to retry.
-      if (options.db !== undefined && error.code !== 'VERSION_CONFLICT') throw error;
+      if (conflicts >= MAX_CONFLICTS || !isWorthRepeating(error, options.db !== undefined)) throw error;
       await sleep(engine.clock, engine.random() * 5 * conflicts);
     }
   }

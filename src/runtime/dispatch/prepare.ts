@@ -1,3 +1,4 @@
+import { checkKeys } from '../../model/check-options.js';
 import type { SendOptions } from '../../model/context.js';
 import { MillraceError } from '../../model/errors.js';
 import { select } from '../../model/handler.js';
@@ -21,6 +22,7 @@ export interface Prepared {
   readonly check: Eventually<unknown>;
 }
 
+export const SEND_OPTIONS: readonly (keyof SendOptions)[] = ['key', 'headers', 'id'];
 const NOWHERE: Delivery = { channels: [], local: [] };
 const METHODS: Record<MessageKind, string> = { command: 'send', event: 'publish', query: 'query' };
 
@@ -40,7 +42,8 @@ function ownKey(
   const asText = () => headersAsText(headers);
   const key = given ?? (message.key === undefined ? undefined : select(message.key, payload, asText));
   if (key != null) return identifierText(key, `The key of "${message.name}"`);
-  return delivery.queued?.route.state?.idOf(payload, asText) ?? null;
+  const target = message.kind === 'command' ? (delivery.queued ?? delivery.local[0]) : undefined;
+  return target?.route.state?.idOf(payload, asText) ?? null;
 }
 
 export function prepare(
@@ -59,6 +62,7 @@ export function prepare(
         : `${METHODS[kind]}() takes a message declared with ${kind}(), then its payload.`,
     );
   }
+  if (options) checkKeys(`${METHODS[kind]}() in a handler`, options, SEND_OPTIONS);
   const delivery = wiring.deliveryOf(message) ?? NOWHERE;
   if (delivery === NOWHERE && kind !== 'event') {
     throw new MillraceError(

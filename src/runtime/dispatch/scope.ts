@@ -50,17 +50,17 @@ export class Scope {
   }
 
   /** The handler's `db.query`. */
-  query(statement: string | QueryConfig, values?: unknown[]): Promise<QueryResult> {
+  query(statement: string | QueryConfig, values?: unknown[], callback?: unknown): Promise<QueryResult> {
     const config =
       typeof statement === 'string'
         ? { text: statement, values }
         : { ...statement, values: values ?? statement?.values };
-    if (typeof config.text !== 'string' || typeof values === 'function' || 'submit' in Object(statement)) {
-      return quietRejection(
-        new MillraceError(
-          'UNSUPPORTED_QUERY',
-          'db.query takes SQL text or a config, and returns a promise. Callbacks, cursors and streams are not supported.',
-        ),
+    const hasCallback = typeof values === 'function' || callback !== undefined;
+    if (typeof config.text !== 'string' || hasCallback || 'submit' in Object(statement)) {
+      // Thrown, since whoever passes a callback or a cursor would never look at a promise.
+      throw new MillraceError(
+        'UNSUPPORTED_QUERY',
+        'db.query takes SQL text or a config, and returns a promise. Callbacks, cursors and streams are not supported.',
       );
     }
     const kind = kindOfStatement(config.text);

@@ -23,7 +23,9 @@ function child(value: unknown, path: PropertyKey[], step: PropertyKey): string {
 function writeObject(value: object, path: PropertyKey[]): string {
   if (Array.isArray(value)) return `[${Array.from(value, (item, at) => child(item, path, at)).join(',')}]`;
   const prototype = Object.getPrototypeOf(value);
-  if (prototype === Object.prototype || prototype === null) {
+  const isPlain = prototype === Object.prototype || prototype === null;
+  const hasStringForm = typeof value.toString === 'function' && value.toString !== Object.prototype.toString;
+  if (isPlain && !(hasStringForm && path.length > 0)) {
     let fields = '';
     for (const key of Object.keys(value)) {
       const field = (value as Record<string, unknown>)[key];
@@ -36,9 +38,11 @@ function writeObject(value: object, path: PropertyKey[]): string {
   if (value instanceof Uint8Array) return `{"$bytes":"${Buffer.from(value).toString('base64')}"}`;
   if (value instanceof Map) return `{"$map":${writeObject([...value], path)}}`;
   if (value instanceof Set) return `{"$set":${writeObject([...value], path)}}`;
-  // A value object comes back as its JSON or string form.
-  if ('toJSON' in value && typeof value.toJSON === 'function') return child(value.toJSON(), path, 'toJSON()');
-  if (value.toString !== Object.prototype.toString) return JSON.stringify(String(value));
+  // A value object comes back as its JSON or string form. The state itself would lose its fields that way.
+  if (path.length > 0) {
+    if ('toJSON' in value && typeof value.toJSON === 'function') return child(value.toJSON(), path, 'toJSON()');
+    if (hasStringForm) return JSON.stringify(String(value));
+  }
   return refuse(path, `an instance of ${value.constructor?.name}`);
 }
 

@@ -6,6 +6,7 @@ import type { Engine } from '../engine.js';
 import { headersAsText, inheritedHeaders } from '../messages/headers.js';
 import { type Draft, type Envelope, type Outgoing, toOutgoing } from '../messages/outgoing.js';
 import type { Header } from '../ports/record.js';
+import { Answer } from './answer.js';
 import { Context } from './context.js';
 import { deduplicationMark } from './deduplication.js';
 import { type Prepared, prepare } from './prepare.js';
@@ -39,6 +40,7 @@ export class Unit implements StateAccess {
   readonly #published: Prepared[] = [];
   /** The end of the line of requests. They run one by one, or two could change the same state unseen. */
   #requests: Promise<unknown> | undefined;
+  #failures: { readonly answer: Answer; readonly error: unknown }[] | undefined;
   #returned = false;
   #children = 0;
   #savedId: string | undefined;
@@ -63,6 +65,9 @@ export class Unit implements StateAccess {
       this.#returned = true;
       if (this.#requests) await this.#requests;
     }
+    // The handler never looked at this answer, so nobody else would hear of its failure.
+    const unheard = this.#failures?.find(({ answer }) => !answer.isHeard);
+    if (unheard) throw unheard.error;
     for (const { envelope } of this.#published) envelope.key ??= this.#savedId ?? this.handling.envelope.key;
     for (const event of this.#published) {
       if (event.check instanceof Promise) await event.check;
@@ -100,21 +105,22 @@ export class Unit implements StateAccess {
     payload: unknown,
     options: SendOptions | undefined,
   ): Promise<unknown> {
-    let answer: Promise<unknown>;
+    let outcome: Promise<unknown>;
     try {
       const prepared = this.#prepare(kind, message, payload, options);
       const { envelope, draft } = prepared;
       envelope.key ??= this.handling.envelope.key;
       if (draft) this.#drafts.push(draft);
-      answer = Promise.resolve(this.#requests).then(() =>
+      outcome = Promise.resolve(this.#requests).then(() =>
         draft ? this.#confirm(draft) : this.#runLocally(prepared, kind === 'query'),
       );
     } catch (error) {
-      answer = Promise.reject(error);
+      outcome = Promise.reject(error);
     }
-    const ended = answer.catch((error) => {
-      // The handler returned without waiting for the answer, so nobody else will hear of this.
-      if (this.#returned) this.scope.spoil(error);
+    const answer = Answer.of(outcome);
+    const ended = outcome.catch((error) => {
+      this.#failures ??= [];
+      this.#failures.push({ answer, error });
     });
     this.#requests = Promise.all([this.#requests, ended]);
     return answer;
@@ -200,7 +206,8 @@ export class Unit implements StateAccess {
         if (mark || (!isQuery && this.scope.statements > statements)) this.scope.spoil(error as Error);
         throw error;
       }
-      child.states.mergeIntoParent();
+      // A query loads without a lock. A command that built on its copy would keep losing to those that lock.
+      if (!isQuery) child.states.mergeIntoParent();
       this.#drafts.push(...child.#drafts);
     }
     return result;
