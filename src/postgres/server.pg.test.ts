@@ -90,9 +90,8 @@ for (const { need, version, binDir } of [
         expect([member.values, member.subscription.problem()]).toEqual([numbers(0, 6), undefined]),
       );
       expect(member.readers).toHaveLength(1);
-      expect((await database.query('select acknowledged::int from millrace.channel_positions')).rows).toEqual([
-        { acknowledged: 2 },
-      ]);
+      const acknowledged = () => database.query('select acknowledged::int from millrace.channel_positions');
+      await eventually(async () => expect((await acknowledged()).rows).toEqual([{ acknowledged: 2 }]));
       await eventually(() => {
         sender.send('after');
         return heard.has('after');

@@ -46,6 +46,7 @@ export class Loop {
   readonly #observer: LoopObserver;
   readonly #round: () => Promise<number>;
   #cancel: (() => void) | undefined;
+  #timerMs = 0;
   #dueAt = Infinity;
   #running: Promise<void> | undefined;
   #failures = 0;
@@ -60,7 +61,9 @@ export class Loop {
   /** Asks for a round within `inMs`; the first call starts the loop. It does not cut a pause after a failure short. */
   wake(inMs = 0): void {
     const dueAt = this.#clock.now() + inMs;
-    if (this.#stopped || dueAt >= this.#dueAt || (this.#failures > 0 && this.#cancel)) return;
+    // A timer can be late by the clock, as when that was set forward, so "now" always replaces one.
+    const isSooner = dueAt < this.#dueAt || (inMs === 0 && this.#cancel && this.#timerMs > 0);
+    if (this.#stopped || !isSooner || (this.#failures > 0 && this.#cancel)) return;
     this.#dueAt = dueAt;
     if (!this.#running) this.#schedule(inMs);
   }
@@ -75,6 +78,8 @@ export class Loop {
   #schedule(ms: number): void {
     this.#cancel?.();
     this.#dueAt = this.#clock.now() + ms;
+    this.#timerMs = ms;
+    this.#cancel = undefined;
     if (ms === Infinity) return;
     this.#cancel = this.#clock.after(ms, () => {
       this.#cancel = undefined;

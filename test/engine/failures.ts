@@ -6,7 +6,7 @@ import { eventually } from '../support/services.js';
 import { numbers, Step } from './steps.js';
 
 /** A handler that fails the step numbered 0 until it is mended, and notes every attempt as `<n>.<attempt>`. */
-function fragile(options: HandlerOptions) {
+function fragile(options: Omit<HandlerOptions, 'deduplicate'>) {
   const state = { mended: false, attempts: [] as string[] };
   const handler = on(Step, { id: 'h', channel: 'main', ...options }, ({ n }, { attempt }) => {
     state.attempts.push(`${n}.${attempt}`);

@@ -6,6 +6,7 @@ import { dropDatabases } from './databases.js';
 import { type Missing, type Need, needsOfFile } from './needs.js';
 import { oldestPostgresBinDir } from './oldest-postgres.js';
 import { readOverrides } from './overrides.js';
+import { findPgBouncer } from './pgbouncer.js';
 import { findPython, python } from './python.js';
 import { removeAbandonedScratchDirs } from './scratch.js';
 import { startSharedStack } from './shared-stack.js';
@@ -39,5 +40,6 @@ async function missingTools(paths: string[]): Promise<Missing> {
       `Postgres 15 was not found in ${oldestPostgresBinDir}. ` +
       'Install it (on Debian: postgresql-15), or set MILLRACE_TEST_POSTGRES15_BIN_DIR.';
   }
+  if (!findPgBouncer()) missing.pgbouncer = 'PgBouncer was not found on the PATH. Install it (on Debian: pgbouncer).';
   return missing;
 }

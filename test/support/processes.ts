@@ -1,21 +1,10 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { connect } from 'node:net';
 import { createInterface } from 'node:readline';
 import { onTestFinished } from 'vitest';
 import { identify, type ProcessIdentity } from '../../src/stack/process-identity.js';
 
-/** Whether anything listens on this port of the loopback address. */
-export function isListening(port: number | string): Promise<boolean> {
-  return new Promise((resolve) => {
-    const socket = connect(Number(port), '127.0.0.1');
-    socket.once('error', () => resolve(false));
-    socket.once('connect', () => {
-      socket.destroy();
-      resolve(true);
-    });
-  });
-}
+export { isListening } from './listening.js';
 
 /** Every process that `pid` has started, directly or not, and all others in their process groups. */
 export function processesUnder(pid: number): ProcessIdentity[] {

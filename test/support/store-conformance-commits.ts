@@ -215,7 +215,9 @@ export function commitConformance(open: Open): void {
     expect(odd.map((at) => admission.heldUntil.get(at))).toEqual(odd.map((at) => rows[at % 1_000]?.token));
     expect(odd.map((at) => admission.states.get(at))).toEqual(odd.map((at) => ({ version: 1, json: `${at % 1_000}` })));
   });
+}
 
+export function signalConformance(open: Open): void {
   it('passes signals to the other processes', async () => {
     const { store, other } = await Scene.of(open);
     const hints: Hint[] = ['outbox', 'backlog', 'leases'];

@@ -3,11 +3,12 @@ import { ConfigurationError, UnavailableError } from '../../model/errors.js';
 import { reasonOf, unavailable } from '../errors.js';
 import { migrate, readPending } from '../migrator.js';
 import type { Database } from '../pool.js';
+import { atomically } from '../wire/atomically.js';
 import { CHANNEL_MIGRATIONS } from './migrations.js';
 
-const MAX_TRIES = 20;
-// Only where the database's default isolation is stricter than read committed, or an operator takes locks of their own.
-const LOST_A_RACE = ['40001', '40P01'];
+const MAX_TRIES = 3;
+// Only where an operator takes locks of their own.
+const DEADLOCK = '40P01';
 const NO_SUCH_TABLE = '42P01';
 const NOT_ALLOWED = '42501';
 
@@ -39,10 +40,11 @@ export class LogDatabase {
     if (!this.#isCurrent && !(await this.isMigrated())) throw this.#notMigrated();
     for (let tries = 1; ; tries++) {
       try {
-        return (await this.#database.query<Row>(text, values)).rows;
+        const [result] = await atomically(this.#database, [{ text, values, unprepared: true }]);
+        return result?.rows as Row[];
       } catch (error) {
         if (!(error instanceof pg.DatabaseError)) throw error;
-        if (tries === MAX_TRIES || !LOST_A_RACE.includes(String(error.code))) throw this.#explain(error);
+        if (tries === MAX_TRIES || error.code !== DEADLOCK) throw this.#explain(error);
       }
     }
   }

@@ -35,6 +35,8 @@ export class PolledSubscription implements Subscription {
   readonly #membership: Loop;
   readonly #fetching: Loop;
   #heardAt: number | undefined;
+  /** Until then, a member with no partitions would pass for one with nothing to read. */
+  #hasItsShare = false;
   #missingTopics = '';
   #pollMs = 0;
   #turn = 0;
@@ -74,7 +76,7 @@ export class PolledSubscription implements Subscription {
     if (this.#stopping) return `The subscription of group "${group}" has stopped.`;
     const [problem] = this.#problems.values();
     if (problem) return problem;
-    if (this.#heardAt === undefined) return `Still joining group "${group}".`;
+    if (this.#heardAt === undefined || !this.#hasItsShare) return `Still joining group "${group}".`;
     const overdue = this.#context.clock.now() - this.#heardAt > OVERDUE_HEARTBEATS * this.#pace.heartbeatMs;
     return overdue ? `The server does not answer the heartbeats of group "${group}".` : undefined;
   }
@@ -117,6 +119,7 @@ export class PolledSubscription implements Subscription {
       const key = partitionKey(id);
       if (!this.#stopping && !this.#feeds.has(key)) this.#feeds.set(key, new Feed(id, this.#host, this.request));
     }
+    this.#hasItsShare ||= mine.length === planned.size;
     return this.#pace.heartbeatMs;
   }
 

@@ -11,6 +11,10 @@ export const GROUP_OPEN_MS = 50;
 /** After this long, a message that keeps finished ones from committing is undone, and run again alone. */
 export const GROUP_LIMIT_MS = 1_000;
 const IDLE_MARGIN_MS = 5_000;
+/** For this long after a conflict, groups take turns: side by side, those that want the same rows only deadlock. */
+const CAUTION_MS = 3_000;
+/** A group that keeps its turn for longer waits for something else, and the next may start. */
+const TURN_MS = 100;
 
 /** One transaction that runs use in turn. */
 export class Group {
@@ -67,6 +71,9 @@ export class Groups {
   readonly #followers = new Set<Applicant>();
   #open = 0;
   #opening = 0;
+  #cautiousUntil = -Infinity;
+  /** Set while the newest group has its turn. */
+  #turn: { group?: Group; readonly cancel: () => void } | undefined;
 
   constructor(engine: Engine, handler: AsyncHandler, committer: Committer) {
     this.#engine = engine;
@@ -83,6 +90,10 @@ export class Groups {
     return this.#leaders.delete(applicant) || this.#followers.delete(applicant);
   }
 
+  metConflict(): void {
+    this.#cautiousUntil = this.#engine.clock.now() + CAUTION_MS;
+  }
+
   /** The run whose turn it was is done with the group. */
   pass(group: Group): void {
     if (group.hasRoom(this.#engine.clock.now()) && this.#seat(group, this.#followers)) return;
@@ -93,6 +104,13 @@ export class Groups {
         this.#openMore();
       }),
     );
+    if (this.#turn?.group === group) this.#endTurn();
+  }
+
+  #endTurn(): void {
+    this.#turn?.cancel();
+    this.#turn = undefined;
+    this.#openMore();
   }
 
   #seat(group: Group, applicants: Set<Applicant>): boolean {
@@ -105,13 +123,18 @@ export class Groups {
   }
 
   #openMore(): void {
-    while (this.#open < maxTransactions(this.#engine) && this.#opening < this.#leaders.size + this.#followers.size)
+    const { clock } = this.#engine;
+    const isWanted = (): boolean => this.#opening < this.#leaders.size + this.#followers.size;
+    while (!this.#turn && this.#open < maxTransactions(this.#engine) && isWanted()) {
+      if (clock.now() < this.#cautiousUntil) this.#turn = { cancel: clock.after(TURN_MS, () => this.#endTurn()) };
       void this.#openOne();
+    }
   }
 
   async #openOne(): Promise<void> {
     this.#open++;
     this.#opening++;
+    const turn = this.#turn;
     let group: Group;
     try {
       group = new Group(await this.#engine.store.begin(transactionIdleMs(this.#handler)), this.#engine);
@@ -123,6 +146,7 @@ export class Groups {
     } finally {
       this.#opening--;
     }
+    if (turn) turn.group = group;
     if (!this.#seat(group, this.#leaders)) this.pass(group);
   }
 }

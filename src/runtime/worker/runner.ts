@@ -54,6 +54,7 @@ export class Runner {
       this.#observer.failed(cause);
       run.pauseMs = backoffMs(job.setbacks);
     } else if (cause instanceof ConflictError) {
+      seat.metConflict();
       job.locksState = true;
       // By chance, so that two that collided do not collide again.
       run.pauseMs = this.#engine.random() * Math.min(1_000, 2 ** job.setbacks - 2);

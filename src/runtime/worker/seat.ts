@@ -67,6 +67,10 @@ export class Seat {
     if (this.#group) this.#group.closed = true;
   }
 
+  metConflict(): void {
+    this.#groups.metConflict();
+  }
+
   leave(): Promise<CommitResult> {
     this.#run.seal();
     const { moving } = this.#run;
