@@ -43,6 +43,12 @@ export class Connections {
     return slot.opening;
   }
 
+  /** Like `interrupt`, for one broker. */
+  drop(address: Address): void {
+    this.#slots.get(formatAddress(address))?.closer.abort();
+    this.#slots.delete(formatAddress(address));
+  }
+
   /** Fails the requests under way. The next ones connect anew. */
   interrupt(): void {
     for (const { closer } of this.#slots.values()) closer.abort();

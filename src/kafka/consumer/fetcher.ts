@@ -10,10 +10,17 @@ interface Wish {
   readonly cursor: Cursor;
 }
 
+interface Poll {
+  readonly cursors: ReadonlySet<Cursor>;
+  readonly waitMs: number;
+  isAbandoned: boolean;
+}
+
 const PARTITION_BYTES = 512 << 10;
 const TOTAL_BYTES = 8 << 20;
 // A broker answers as soon as it has records. The wait only delays a partition that is not in the request.
-const IDLE_WAIT_MS = 250;
+const IDLE_WAIT_MS = 2_000;
+const PAUSED_WAIT_MS = 200;
 const BUSY_WAIT_MS = 10;
 const BUSY_FOR_MS = 1_000;
 
@@ -24,7 +31,7 @@ export class Fetcher {
   readonly #clock: Clock;
   readonly #connections: Connections;
   readonly #leaders = new WeakMap<Cursor, Address>();
-  readonly #polling = new Set<string>();
+  readonly #polling = new Map<string, Poll>();
   #assignedAt = -Infinity;
   #isDue = false;
   #turn = 0;
@@ -69,7 +76,13 @@ export class Fetcher {
       }
     }
     for (const [broker, { leader, wishes }] of polls) {
-      if (!this.#polling.has(broker)) void this.#poll(leader, wishes);
+      const poll = this.#polling.get(broker);
+      if (!poll) void this.#poll(leader, wishes);
+      else if (poll.waitMs === IDLE_WAIT_MS && wishes.some(({ cursor }) => !poll.cursors.has(cursor))) {
+        // Only hanging up ends a poll early. It is rare: a new `read`, or a leader that has moved here.
+        poll.isAbandoned = true;
+        this.#connections.drop(leader);
+      }
     }
   }
 
@@ -85,7 +98,9 @@ export class Fetcher {
   }
 
   async #poll(leader: Address, wishes: Wish[]): Promise<void> {
-    this.#polling.add(formatAddress(leader));
+    const cursors = new Set(wishes.map(({ cursor }) => cursor));
+    const poll: Poll = { cursors, waitMs: this.#waitMs(), isAbandoned: false };
+    this.#polling.set(formatAddress(leader), poll);
     // Each takes its turn at the front, the only place where a batch above the limit is sure to be given.
     wishes.push(...wishes.splice(0, this.#turn++ % wishes.length));
     const positions = wishes.map(({ feed: { topic, partition }, cursor }) => ({
@@ -93,12 +108,12 @@ export class Fetcher {
       partition,
       offset: cursor.offset as number,
     }));
-    const options = { waitMs: this.#waitMs(), partitionBytes: PARTITION_BYTES, totalBytes: TOTAL_BYTES };
+    const options = { waitMs: poll.waitMs, partitionBytes: PARTITION_BYTES, totalBytes: TOTAL_BYTES };
     const answers = await this.#connections
       .to(leader)
       .then((connection) => connection.fetch(positions, options))
       .catch((error) => {
-        for (const { feed, cursor } of wishes) {
+        for (const { feed, cursor } of poll.isAbandoned ? [] : wishes) {
           this.#leaders.delete(cursor);
           feed.failed(cursor, error);
         }
@@ -118,9 +133,9 @@ export class Fetcher {
   /** Short while a partition that is left out of the request is likely to want a fetch soon. */
   #waitMs(): number {
     const since = this.#clock.now() - BUSY_FOR_MS;
-    for (const feed of this.#feeds.values()) {
-      if (!feed.wanting && Math.max(feed.deliveredAt, this.#assignedAt) > since) return BUSY_WAIT_MS;
-    }
-    return IDLE_WAIT_MS;
+    const leftOut = [...this.#feeds.values()].filter((feed) => !feed.wanting);
+    if (leftOut.length === 0) return IDLE_WAIT_MS;
+    const isBusy = leftOut.some(({ deliveredAt }) => Math.max(deliveredAt, this.#assignedAt) > since);
+    return isBusy ? BUSY_WAIT_MS : PAUSED_WAIT_MS;
   }
 }
