@@ -29,12 +29,12 @@ export function deadLetterJson({ payload, value, ...rest }: DeadLetter): object 
   return { ...rest, payload: plainJson(payload), value: value?.toString('base64') ?? null };
 }
 
-function bodyOf({ payload, value }: DeadLetter): [string, string] {
+function bodyOf({ payload, unreadable, value }: DeadLetter): [string, string] {
   if (payload !== undefined) return ['Payload', json(plainJson(payload))];
   if (!value?.length) return ['Value', value ? '(no bytes)' : '(none: a tombstone)'];
   const hex = value.toString('hex', 0, SHOWN_BYTES).replace(/.{64}(?=.)/g, '$&\n');
   const rest = value.length > SHOWN_BYTES ? `\n… ${value.length} bytes in all; --json has them as base64` : '';
-  return ['Value (could not be decoded)', hex + rest];
+  return ['Value (not decoded)', `${unreadable === null ? '' : `${safe(unreadable)}\n`}${hex}${rest}`];
 }
 
 export function describeDeadLetter(letter: DeadLetter): string {

@@ -20,7 +20,7 @@ function explain(file: string, error: unknown): string {
     return `${sentence(missing)} Correct the import, or install the package.`;
   }
   if (code === 'ERR_UNKNOWN_FILE_EXTENSION')
-    return `${sentence(message)} An app is JavaScript or TypeScript, and only a TypeScript app can import TypeScript.`;
+    return `${sentence(message)} An app's file ends in .ts, .mts, .cts, .js, .mjs or .cjs, and only a TypeScript app can import TypeScript.`;
 
   const lines = stack.split('\n');
   // Node puts the place of a syntax error above the stack, and that of an ES module's nowhere that code can read.

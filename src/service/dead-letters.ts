@@ -5,12 +5,14 @@ import type { Engine } from '../runtime/engine.js';
 import { headersAsText } from '../runtime/messages/headers.js';
 import { decodePayload, orElse } from '../runtime/messages/payload.js';
 import type { DeadLetterFilter, DeadLetterSummary } from '../runtime/ports/dead-letters.js';
-import { storable } from '../runtime/text.js';
+import { reportError, storable } from '../runtime/text.js';
 
 export interface DeadLetter extends DeadLetterSummary {
   readonly headers: Headers;
   /** As its handler would get it; undefined if the record cannot be read. */
   readonly payload: unknown;
+  /** Why there is no payload, if the record cannot be read. */
+  readonly unreadable: string | null;
   /** The record's original bytes. */
   readonly value: Buffer | null;
 }
@@ -92,11 +94,14 @@ export function deadLettersOf(engine: Engine): DeadLetters {
       }
       const { record, ...summary } = letter;
       const message = wiring.messageNamed(summary.type ?? '');
+      let unreadable = message ? null : 'The app declares no message of its type.';
       const payload = await orElse(
         () => message && decodePayload(avro, message, record),
-        () => undefined,
+        (error) => {
+          unreadable = reportError(error).message;
+        },
       );
-      return { ...summary, headers: headersAsText(record.headers), payload, value: record.value };
+      return { ...summary, headers: headersAsText(record.headers), payload, unreadable, value: record.value };
     },
     replay: (selection) => act('replay', selection),
     discard: (selection) => act('discard', selection),

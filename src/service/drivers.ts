@@ -7,7 +7,7 @@ import { ConfigurationError, UnavailableError } from '../model/errors.js';
 import { flattenHandlers } from '../model/handler.js';
 import { Wiring } from '../model/wiring.js';
 import { readMigrations } from '../postgres/migration-files.js';
-import type { Migration } from '../postgres/migration-plan.js';
+import { type Migration, titleOf } from '../postgres/migration-plan.js';
 import { databaseSettings } from '../postgres/settings.js';
 import { PostgresStore } from '../postgres/store/store.js';
 import { backoffMs, sleep } from '../runtime/loop.js';
@@ -28,7 +28,15 @@ function storesNothing({ channels = {}, handlers = [], migrations }: AppOptions)
 }
 
 async function migrationsOf({ migrations }: AppOptions): Promise<readonly Migration[] | undefined> {
-  return typeof migrations === 'string' || migrations instanceof URL ? readMigrations(migrations) : migrations;
+  if (typeof migrations !== 'string' && !(migrations instanceof URL)) return migrations;
+  const found = await readMigrations(migrations);
+  // A file that is not written yet would be recorded as applied, and could then never be filled in.
+  const empty = found.find(({ sql }) => sql.trim() === '');
+  if (!empty) return found;
+  throw new ConfigurationError(
+    'INVALID_MIGRATION',
+    `The file of migration ${titleOf(empty)} is empty. Write its SQL, or delete it.`,
+  );
 }
 
 async function openStore(

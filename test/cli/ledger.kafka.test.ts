@@ -26,11 +26,16 @@ async function refusingRegistry(): Promise<string> {
 
 describe('the ledger on Kafka', () => {
   it('runs the demo on the services that the environment names', async () => {
-    const demo = launchDemo(tempDir(), await settings());
+    const env = await settings();
+    const demo = launchDemo(tempDir(), env);
     await expectTimeline(demo, 1);
     expect(demo.output()).toContain('.entries on Kafka');
     expect(demo.output()).not.toMatch(/Starting (Postgres|Kafka)/);
     expect((await demo.interrupt()).code).toBe(0);
+
+    const withoutRegistry = { ...env, SCHEMA_REGISTRY_URL: '', KAFKA_BROKERS: '' };
+    const { stdout } = await millrace(['dead-letters', 'show', LEDGER, '1'], { env: withoutRegistry });
+    expect(stdout).toMatch(/Value \(not decoded\)\n.*SCHEMA_REGISTRY_URL/);
   });
 
   it('needs its topics with --no-create-topics, and gets them from "migrate"', async () => {

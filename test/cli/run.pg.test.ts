@@ -112,6 +112,13 @@ describe('millrace migrate', () => {
     expect((await notes.run(strict)).code).toBe(0);
   });
 
+  it('refuses an empty file, which could not be filled in once applied', async () => {
+    const folder = tempDir();
+    writeFileSync(join(folder, '1_notes.sql'), '\n');
+    const outcome = await (await Notes.fresh()).run('migrate APP', { NOTES_MIGRATIONS: folder });
+    expect(complaintOf(outcome)).toContain('migration 1 (notes) is empty');
+  });
+
   it('refuses a schema that is newer than the code', async () => {
     const notes = await Notes.fresh();
     const folder = tempDir();
