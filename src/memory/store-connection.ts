@@ -39,6 +39,10 @@ export class MemoryStore implements Store {
 
   readonly partitions: PartitionStore = {
     claim: (name) => this.#use(({ partitions }, now) => partitions.claim(name, now)),
+    note: (notes) =>
+      this.#use(({ partitions }) => {
+        for (const { claim, text } of notes) partitions.note(claim, text);
+      }),
     touch: (claims) => this.#use(({ partitions }, now) => partitions.touch(claims, now)),
     adopt: (read, idleMs) =>
       this.#use(({ partitions, backlog }, now) => partitions.adopt(backlog.partitionIds(), read, idleMs, now)),

@@ -1,11 +1,12 @@
 import type { Changes, Fence, Position } from '../runtime/ports/changes.js';
-import type { Claim, PartitionName } from '../runtime/ports/store.js';
+import { type Claim, EMPTY_NOTE, type PartitionName } from '../runtime/ports/store.js';
 
 interface Partition extends PartitionName {
   readonly id: number;
   epoch: number;
   position: Position | undefined;
   touchedAt: number;
+  note?: string | undefined;
   /** The inbox marks that can expire, oldest first. */
   readonly marks: Map<string, { readonly offset: number; readonly markedAt: number }>;
 }
@@ -32,7 +33,14 @@ export class PartitionTable {
       this.#partitions.set(id, found);
     }
     found.touchedAt = now;
-    return { transport, topic, partition, id: found.id, epoch: ++found.epoch, position: found.position };
+    const { note } = found;
+    found.note ??= EMPTY_NOTE;
+    return { transport, topic, partition, id: found.id, epoch: ++found.epoch, position: found.position, note };
+  }
+
+  note({ id, epoch }: Claim, text: string | null): void {
+    const partition = this.#partitions.get(id);
+    if (partition?.epoch === epoch) partition.note = text ?? undefined;
   }
 
   touch(claims: readonly Claim[], now: number): number[] {

@@ -6,6 +6,7 @@ import type { OutboxBatch } from './ports/changes.js';
 import type { Host } from './ports/host.js';
 import type { Store } from './ports/store.js';
 import type { Channel, Transport } from './ports/transport.js';
+import type { Quarantine } from './worker/quarantine.js';
 
 /** What the parts of one running service share. */
 export interface Engine extends Host {
@@ -14,6 +15,7 @@ export interface Engine extends Host {
   readonly store: Store;
   readonly avro: AvroCodec;
   readonly health: Health;
+  readonly quarantine: Quarantine;
   /** How long a re-sent copy of a message is recognised. */
   readonly inboxRetentionMs: number;
   transportOf(channel: string): Transport;

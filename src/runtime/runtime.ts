@@ -8,8 +8,9 @@ import type { OutboxBatch } from './ports/changes.js';
 import type { Channel } from './ports/transport.js';
 import { Relay } from './relay/relay.js';
 import { ChannelWorker } from './worker/channel-worker.js';
+import { Quarantine } from './worker/quarantine.js';
 
-export type RuntimeParts = Omit<Engine, 'health' | 'outboxWritten' | 'backlogReady'>;
+export type RuntimeParts = Omit<Engine, 'health' | 'quarantine' | 'outboxWritten' | 'backlogReady'>;
 
 const FLUSH_MS = 3_000;
 
@@ -27,6 +28,7 @@ export class Runtime {
     this.engine = {
       ...parts,
       health: new Health(parts.clock, parts.log),
+      quarantine: new Quarantine(),
       outboxWritten: (batches) => this.#outboxWritten(batches),
       backlogReady: (partitionIds) => this.#backlogReady(partitionIds),
     };

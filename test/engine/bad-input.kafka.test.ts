@@ -100,7 +100,8 @@ it('makes a message that the broker refuses a dead letter, and sends those behin
     channels: { main: rig.channel('main', { maxMessageBytes: 5_000_000 }) },
     handlers: [on(Note, options, ({ text }) => got.push(text.length))],
   });
-  for (const text of ['a', randomBytes(2_000_000).toString('base64'), 'bb']) await publish(Note, { text }, { key: 'k' });
+  for (const text of ['a', randomBytes(2_000_000).toString('base64'), 'bb'])
+    await publish(Note, { text }, { key: 'k' });
   await eventually(() => expect(got).toEqual([1, 2]));
   expect(await deadLetters.list()).toMatchObject([{ handler: null, error: { code: 'REFUSED_BY_TRANSPORT' } }]);
 });

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { expect, it } from 'vitest';
 import { FencedError, type Position } from '../../src/runtime/ports/changes.js';
+import { EMPTY_NOTE } from '../../src/runtime/ports/store.js';
 import { delay, fence, HANDLER, HOUR_MS, LATER, type Open, Scene, until } from './store-conformance-kit.js';
 
 function at(next: number, time = Date.now()): Position {
@@ -65,6 +66,22 @@ export function partitionConformance(open: Open): void {
     }
   });
 
+  it("hands an owner's note to the next, and an empty one unless it was removed", async () => {
+    const { store, other, claim: first } = await Scene.of(open);
+    const second = await other.partitions.claim(first);
+    await other.partitions.note([{ claim: second, text: 'second' }]);
+    await store.partitions.note([{ claim: first, text: 'too late' }]);
+    const third = await store.partitions.claim(first);
+    await store.partitions.note([{ claim: third, text: null }]);
+    const fourth = await other.partitions.claim(first);
+    expect([first, second, third, fourth].map(({ note }) => note)).toEqual([
+      undefined,
+      EMPTY_NOTE,
+      'second',
+      undefined,
+    ]);
+  });
+
   it('says which claims were taken over', async () => {
     const scene = await Scene.of(open);
     const second = await scene.claimAnother(1);
@@ -83,7 +100,7 @@ export function partitionConformance(open: Open): void {
     expect(await scene.other.partitions.adopt(read, HOUR_MS)).toEqual([]);
     await delay(30);
     const adopted = await scene.other.partitions.adopt(read, 10);
-    expect(adopted).toEqual([{ ...abandoned, epoch: expect.any(Number), position: at(3, 1) }]);
+    expect(adopted).toEqual([{ ...abandoned, epoch: expect.any(Number), position: at(3, 1), note: EMPTY_NOTE }]);
     expect(await scene.store.partitions.touch([abandoned, scene.claim])).toEqual([abandoned.id]);
     expect(await scene.other.partitions.touch(adopted)).toEqual([]);
   });

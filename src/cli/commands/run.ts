@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { type RunFlags, withRunOptions } from '../run-options.js';
 import { runWorkers } from '../run-workers.js';
+import { guardAgainstStalls } from '../stall-guard.js';
 import { untilStopped } from '../stop-signal.js';
 import { onTarget, type TargetFlags, withTarget } from '../target.js';
 
@@ -14,7 +15,10 @@ export function addRun(program: Command): void {
     .addHelpText('after', '\nExample:\n  millrace run src/app.ts --worker orders')
     .action((file: string, { dataDir, ...flags }: RunFlags & TargetFlags) =>
       untilStopped((signal) =>
-        onTarget(file, { dataDir }, (target) => runWorkers(target, flags, { signal, forPeople: process.stdout.isTTY })),
+        onTarget(file, { dataDir }, (target) => {
+          guardAgainstStalls(process.env);
+          return runWorkers(target, flags, { signal, forPeople: process.stdout.isTTY });
+        }),
       ),
     );
 }

@@ -25,6 +25,7 @@ create table partitions (
   last_offset bigint,
   last_time bigint,
   touched_at timestamptz not null default now(),
+  note text,
   unique (transport, topic, partition)
 ) with (fillfactor = 10);
 

@@ -1,4 +1,4 @@
-import type { Claim, PartitionName, PartitionStore } from '../../runtime/ports/store.js';
+import { type Claim, EMPTY_NOTE, type PartitionName, type PartitionStore } from '../../runtime/ports/store.js';
 import { int4s, texts } from '../wire/arrays.js';
 import type { Tables } from './tables.js';
 
@@ -8,12 +8,14 @@ interface ClaimRow extends PartitionName {
   readonly next_offset: string | null;
   readonly last_offset: string | null;
   readonly last_time: string | null;
+  readonly left_note: string | null;
 }
 
-function toClaim({ id, epoch, transport, topic, partition, next_offset, last_offset, last_time }: ClaimRow): Claim {
+function toClaim(row: ClaimRow): Claim {
+  const { id, epoch, transport, topic, partition, next_offset, last_offset, last_time, left_note } = row;
   const last = last_offset === null ? undefined : { offset: Number(last_offset), time: Number(last_time) };
   const position = next_offset === null ? undefined : { next: Number(next_offset), last };
-  return { id, epoch, transport, topic, partition, position };
+  return { id, epoch, transport, topic, partition, position, note: left_note ?? undefined };
 }
 
 /** Whoever locks several partitions does so in the order of their ids. */
@@ -36,9 +38,20 @@ export class Partitions implements PartitionStore {
           where not exists (select from ${this.#partitions} where ${own}) on conflict do nothing`,
         values,
       },
-      { text: `update ${this.#partitions} set epoch = epoch + 1, touched_at = now() where ${own} returning *`, values },
+      { text: this.#claiming(own), values },
     ]);
     return toClaim(row as ClaimRow);
+  }
+
+  async note(notes: readonly { readonly claim: Claim; readonly text: string | null }[]): Promise<void> {
+    await this.#tables.run(
+      notes
+        .toSorted((a, b) => a.claim.id - b.claim.id)
+        .map(({ claim, text }) => ({
+          text: `update ${this.#partitions} set note = $3 where id = $1 and epoch = $2`,
+          values: [claim.id, claim.epoch, text],
+        })),
+    );
   }
 
   async touch(claims: readonly Claim[]): Promise<number[]> {
@@ -65,13 +78,9 @@ export class Partitions implements PartitionStore {
 
   async adopt(read: readonly Omit<PartitionName, 'partition'>[], idleMs: number): Promise<Claim[]> {
     const rows = await this.#tables.rows<ClaimRow>(
-      `update ${this.#partitions} set epoch = epoch + 1, touched_at = now() where id = any(array(
-        select id from ${this.#partitions} p
-        where touched_at <= now() - $3::float8 * interval '1 ms'
-          and (transport, topic) not in (select * from unnest($1::text[], $2::text[]))
-          and (select true from ${this.#tables.schema}.waiting where partition_id = p.id and run_at is not null limit 1)
-        order by id for no key update
-      )) returning *`,
+      this.#claiming(`touched_at <= now() - $3::float8 * interval '1 ms'
+        and (transport, topic) not in (select * from unnest($1::text[], $2::text[]))
+        and (select true from ${this.#tables.schema}.waiting where partition_id = p.id and run_at is not null limit 1)`),
       [texts(read.map(({ transport }) => transport)), texts(read.map(({ topic }) => topic)), idleMs],
     );
     return rows.map(toClaim);
@@ -111,5 +120,13 @@ export class Partitions implements PartitionStore {
       { text: `update ${this.#tables.schema}.inbox set record_offset = -1 where partition_id = any(${ids})`, values },
     ]);
     return rows.length;
+  }
+
+  #claiming(condition: string): string {
+    return `with chosen as materialized (
+        select id, note from ${this.#partitions} p where ${condition} order by id for no key update
+      ) update ${this.#partitions} p set epoch = epoch + 1, touched_at = now(), note = coalesce(p.note, '${EMPTY_NOTE}')
+      from chosen where p.id = chosen.id
+      returning p.id, epoch, transport, topic, partition, next_offset, last_offset, last_time, chosen.note as left_note`;
   }
 }

@@ -86,12 +86,19 @@ export interface Claim extends PartitionName {
   readonly id: number;
   readonly epoch: number;
   readonly position: Position | undefined;
+  /** What the last owner left. Undefined if there was none, or if it removed its note. */
+  readonly note: string | undefined;
 }
+
+/** What a claim leaves on a partition that has no note, so that an owner's crash shows. */
+export const EMPTY_NOTE = '{}';
 
 export interface PartitionStore {
   /** Raises the epoch, which fences every earlier owner. */
   claim(name: PartitionName): Promise<Claim>;
-  /** Notes that these are still looked after. Returns the ids of those that another worker has claimed. */
+  /** Replaces or removes the note of each partition whose claim still holds. */
+  note(notes: readonly { readonly claim: Claim; readonly text: string | null }[]): Promise<void>;
+  /** Records that these are still looked after. Returns the ids of those that another worker has claimed. */
   touch(claims: readonly Claim[]): Promise<number[]>;
   /** Claims partitions that have waiting rows, are not of the topics in `read`, and were not touched for `idleMs`. */
   adopt(read: readonly Omit<PartitionName, 'partition'>[], idleMs: number): Promise<Claim[]>;

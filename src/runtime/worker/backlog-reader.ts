@@ -43,7 +43,7 @@ export async function readBacklog(
       jobs.push(job instanceof Promise ? await job : job);
     }
   } finally {
-    for (const job of jobs) if (!job.partition.revoked) hungry.get(job.handler.id)?.lanes.add(job);
+    for (const job of jobs) if (!job.partition.revoked) hungry.get(job.handler.id)?.add(job);
     for (const worker of hungry.values()) worker.wake();
   }
   return rows.length;

@@ -8,6 +8,7 @@ import { Loop, sleep, within } from '../loop.js';
 import type { Channel, PartitionFeed, PartitionReader, Subscription } from '../ports/transport.js';
 import { groupOf, targetsOf } from '../topics.js';
 import { readBacklog } from './backlog-reader.js';
+import { CrashJournal } from './crash-journal.js';
 import { HandlerWorker } from './handler-worker.js';
 import { Intake, type IntakeOwner } from './intake.js';
 import { Limits, type StopReason, type WorkerCounts } from './limits.js';
@@ -30,6 +31,8 @@ const UPKEEP_MS = 30_000;
 const EMPTY_POLL_MS = 100;
 /** How long a partition must stay full before a handler's share of it is parked. */
 const SPILL_AFTER_MS = 2_000;
+/** How long after a crash, beyond the handlers' own time, the worker looks out for the next. */
+const WATCH_MS = 60_000;
 const LAST_WRITES_MS = 3_000;
 
 /** A channel's consumer in this process: its subscription, its partitions and its handlers. */
@@ -41,6 +44,7 @@ export class ChannelWorker {
   readonly #limits: Limits;
   readonly #router: Router;
   readonly #retries: RetryReader;
+  readonly #journal: CrashJournal;
   readonly #handlers = new Map<string, HandlerWorker>();
   readonly #intakes = new Set<Intake>();
   readonly #partitions = new Set<OwnedPartition>();
@@ -64,6 +68,8 @@ export class ChannelWorker {
     this.#positions = this.#loop('positions', () =>
       storePositions(engine.store, [...this.#partitions]).then(() => Infinity),
     );
+    const notes = this.#loop('notes', () => this.#journal.write().then(() => Infinity));
+    this.#journal = new CrashJournal(engine, () => notes.wake(POSITION_DELAY_MS));
     this.#upkeep = this.#loop('upkeep', () => this.#keepUp());
     for (const handler of channel.handlers) this.#workerOf(handler);
     this.done = this.#run(options, drainMs);
@@ -137,7 +143,7 @@ export class ChannelWorker {
       opened: (partition) => this.#open(partition),
       closed: (partition) => this.#close(partition),
       revoked: (intake) => this.#intakes.delete(intake),
-      enqueue: (job) => this.#workerOf(job.handler).lanes.add(job),
+      enqueue: (job) => this.#workerOf(job.handler).add(job),
       progressed: () => {
         this.#positions.wake(POSITION_DELAY_MS);
         this.#wakeHandlers();
@@ -152,13 +158,14 @@ export class ChannelWorker {
 
   #open(partition: OwnedPartition): void {
     this.#partitions.add(partition);
+    this.#journal.opened(partition);
     this.#backlog.wake();
     this.#upkeep.wake(BACKLOG_POLL_MS);
   }
 
   #close(partition: OwnedPartition): void {
     partition.revoked = true;
-    this.#partitions.delete(partition);
+    if (this.#partitions.delete(partition)) this.#journal.giveBack(partition);
     for (const worker of this.#handlers.values()) worker.revoke(partition);
   }
 
@@ -166,6 +173,7 @@ export class ChannelWorker {
     let worker = this.#handlers.get(handler.id);
     if (!worker) {
       worker = new HandlerWorker(this.#engine, handler, this.#limits, {
+        journal: this.#journal,
         runEnded: (rows) => {
           if (rows) this.#backlog.wake(BACKLOG_GAP_MS);
           this.#wakeHandlers();
@@ -217,6 +225,8 @@ export class ChannelWorker {
     }
     if (this.#partitions.size === 0) return UPKEEP_MS;
     await confirmClaims(store, [...this.#partitions]);
+    const longestMs = Math.max(...this.#channel.handlers.map(({ timeoutMs }) => timeoutMs));
+    this.#journal.relax(this.#partitions, WATCH_MS + 2 * longestMs);
     // Rows can outlive their handler, or its place on this channel.
     for (const id of await this.#pendingHandlers()) if (!this.#limits.reached) this.#workerOf(this.#router.handler(id));
     return (await pruneInbox(this.#engine, [...this.#intakes])) ? 0 : UPKEEP_MS;
@@ -265,6 +275,7 @@ export class ChannelWorker {
     );
     await this.#subscription?.stop();
     for (const partition of this.#partitions) this.#close(partition);
+    await within(clock, LAST_WRITES_MS, this.#journal.write());
     for (const monitor of this.#loops.values()) monitor.remove();
   }
 }

@@ -9,8 +9,14 @@ import type { Job, Outcome } from './job.js';
 
 const REQUEUE_MS = 1_000;
 
-function isRetryable({ handler, failure }: Job, error: unknown): boolean {
-  if (failure?.inErrorChannel || (error instanceof UnreadableError && error === failure?.error)) return false;
+/** No further attempt could end otherwise. */
+function isHopeless({ failure }: Job, error: unknown): boolean {
+  return error === failure?.error && (error instanceof UnreadableError || failure?.isFinal === true);
+}
+
+function isRetryable(job: Job, error: unknown): boolean {
+  const { handler, failure } = job;
+  if (failure?.inErrorChannel || isHopeless(job, error)) return false;
   try {
     return handler.policy.isRetryable(error);
   } catch {
@@ -28,9 +34,8 @@ export function applyPolicy(job: Job, error: unknown, report: ErrorReport): Outc
   if (deadLetter === 'store' || deadLetter === 'hold')
     return { kind: 'dead', error: report, hold: deadLetter === 'hold' };
   if (deadLetter === 'discard') return { kind: 'dropped', error: report };
-  // Requeueing bytes that can never be read would hold their key for ever, with no dead letter to discard.
-  const isHopeless = error instanceof UnreadableError && error === job.failure?.error;
-  if (!deadLetter && isHopeless) return { kind: 'dead', error: report, hold: false };
+  // Requeueing it would hold its key for ever, with no dead letter to discard.
+  if (!deadLetter && isHopeless(job, error)) return { kind: 'dead', error: report, hold: false };
   return deadLetter && !job.failure?.inErrorChannel ? deadLetter : undefined;
 }
 

@@ -2,10 +2,11 @@ import type { AsyncHandler } from '../../model/async-handler.js';
 import { UnavailableError } from '../../model/errors.js';
 import type { Engine } from '../engine.js';
 import type { Monitor } from '../health.js';
-import { Loop } from '../loop.js';
+import { backoffMs, Loop } from '../loop.js';
 import { admit } from './admission.js';
 import { Interruption } from './attempt.js';
 import { type CommitResult, Committer } from './committer.js';
+import type { CrashJournal } from './crash-journal.js';
 import { GROUP_OPEN_MS, Groups, maxTransactions } from './groups.js';
 import type { Job } from './job.js';
 import { Lanes } from './lanes.js';
@@ -20,6 +21,7 @@ import { setBack } from './setback.js';
 import { spill } from './spill.js';
 
 export interface HandlerEvents {
+  readonly journal: CrashJournal;
   /** A run has ended, so there may be room for more. `rows`: the store may have more rows ready. */
   runEnded(rows: boolean): void;
 }
@@ -63,6 +65,11 @@ export class HandlerWorker {
     this.#pipeline = new Pipeline(engine, handler, this.#committer);
     const observer = { failed: this.#monitor.failed, succeeded: (): void => {} };
     this.#admission = new Loop(engine.clock, observer, () => this.#admitMore());
+  }
+
+  add(job: Job): void {
+    job.partition.watch?.examine(job);
+    this.lanes.add(job);
   }
 
   wake(): void {
@@ -117,6 +124,7 @@ export class HandlerWorker {
     }
     try {
       await admit(this.#engine.store, this.handler.id, runs);
+      await this.#events.journal.announce(runs.filter(({ jobs }) => jobs[0]?.crashes === 0));
     } catch (error) {
       for (const run of runs) this.#conclude(run, undefined);
       throw error;
@@ -134,27 +142,58 @@ export class HandlerWorker {
       const pipelined: Run[] = [];
       for (const run of runs) {
         if (rerunnable && (run.jobs[0] as Job).isOrdinary) pipelined.push(run);
-        else void this.#execute(run);
+        else void ((run.jobs[0] as Job).crashes > 0 ? this.#executeSuspect(run) : this.#execute(run));
       }
       if (pipelined.length > 0) void this.#executeTogether(pipelined);
     }
   }
 
   async #execute(run: Run): Promise<void> {
+    const { quarantine } = this.#engine;
     this.#executing++;
+    const turn = quarantine.enter(0);
+    if (turn) await turn;
     const seat = new Seat(run, this.#groups, this.#committer);
     await this.#runner.run(run, seat);
     const result = seat.leave();
+    quarantine.leave(0);
+    this.#executed();
+    this.#conclude(run, await result);
+  }
+
+  /** The store knows for exactly as long as it runs, so that a crash counts against no other suspect. */
+  async #executeSuspect(run: Run): Promise<void> {
+    const { quarantine } = this.#engine;
+    const { journal } = this.#events;
+    const { crashes } = run.jobs[0] as Job;
+    this.#executing++;
+    await quarantine.enter(crashes);
+    const seat = new Seat(run, this.#groups, this.#committer);
+    try {
+      if (!this.#limits.reached && !run.partition.revoked) await journal.announce([run]);
+    } catch (error) {
+      this.#monitor.failed(error);
+      run.pauseMs = backoffMs(3);
+    }
+    if (run.pauseMs === 0) await this.#runner.run(run, seat);
+    this.#conclude(run, await seat.leave());
+    await journal.write().catch(() => {});
+    quarantine.leave(crashes);
+    this.#executed();
+  }
+
+  #executed(): void {
     this.#executing--;
     this.#startRuns();
     this.wake();
-    this.#conclude(run, await result);
   }
 
   async #executeTogether(runs: readonly Run[]): Promise<void> {
     this.#executing += runs.length;
     this.#pipelines++;
+    await this.#engine.quarantine.enter(0);
     const result = await this.#pipeline.run(runs);
+    this.#engine.quarantine.leave(0);
     this.#executing -= runs.length;
     this.#pipelines--;
     for (const run of runs) this.#conclude(run, result);
@@ -177,6 +216,7 @@ export class HandlerWorker {
     }
     if (failure?.error instanceof UnavailableError) this.#monitor.failed(failure.error);
     else if (!failure && run.jobs[0]?.outcome) this.#monitor.succeeded();
+    this.#events.journal.ended(run, !failure);
     this.lanes.finish(run, !failure, failure !== undefined && setBack(run, failure));
 
     const taken = this.#taken.get(run) ?? 0;

@@ -44,7 +44,7 @@ export class Job {
   state: StateRef | undefined;
   deduplicationMark: string | undefined;
   /** Known without running the handler. */
-  failure: { readonly error: unknown; readonly inErrorChannel?: boolean } | undefined;
+  failure: { readonly error: unknown; readonly inErrorChannel?: boolean; readonly isFinal?: boolean } | undefined;
   /** It is to be removed without being run. */
   obsolete = false;
   /** The inbox has its id. */
@@ -53,6 +53,8 @@ export class Job {
 
   /** How often it was put back without an attempt. After that it is the first of its transaction. */
   setbacks = 0;
+  /** At how many crashes of a process it was running. */
+  crashes = 0;
   /** It must not be pipelined. */
   careful = false;
   /** It must have a transaction to itself. */
@@ -79,7 +81,7 @@ export class Job {
   }
 
   get isOrdinary(): boolean {
-    return !this.careful && !this.alone && this.setbacks === 0 && !this.failure;
+    return !this.careful && !this.alone && this.setbacks + this.crashes === 0 && !this.failure;
   }
 
   takePayload(): Eventually<unknown> {

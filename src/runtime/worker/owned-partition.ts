@@ -1,5 +1,6 @@
 import type { Fence } from '../ports/changes.js';
 import type { Claim } from '../ports/store.js';
+import type { CrashWatch } from './crash-watch.js';
 import { type Entry, Progress } from './progress.js';
 
 export interface PartitionOwner {
@@ -14,6 +15,8 @@ export class OwnedPartition {
   readonly claim: Claim;
   readonly progress: Progress;
   revoked = false;
+  /** For a while after its last owner crashed. */
+  watch: CrashWatch | undefined;
   readonly #owner: PartitionOwner;
   #stored: number | undefined;
 
