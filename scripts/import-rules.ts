@@ -6,7 +6,8 @@ const DRIVERS = ['avro', 'kafka', 'memory', 'postgres'];
 const MAY_IMPORT: Readonly<Record<string, readonly string[]>> = {
   model: [],
   runtime: ['model'],
-  ...Object.fromEntries(DRIVERS.map((driver) => [driver, ['model', 'runtime']])),
+  settings: ['model'],
+  ...Object.fromEntries(DRIVERS.map((driver) => [driver, ['model', 'runtime', 'settings']])),
   stack: ['model'],
   service: ['model', 'runtime', 'avro', 'memory', 'postgres'],
   'index.ts': ['model', 'runtime', 'postgres', 'service'],

@@ -1,7 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { checkKeys } from '../model/check-options.js';
 import { type Duration, toMs } from '../model/duration.js';
 import { ConfigurationError } from '../model/errors.js';
+import { readPem } from '../settings/pem.js';
 
 export interface RegistryOptions {
   /** The root of a Confluent-compatible API, such as `https://registry.example.com`. It may hold `user:password@`. */
@@ -99,16 +99,7 @@ function credentialsOf(env: Environment, fromCode: RegistryOptions): Given | und
 }
 
 function readCa({ value, setting }: Given): string {
-  // Some secret stores can hold only one line, with \n for each break.
-  if (value.includes('-----BEGIN')) return value.replaceAll('\\n', '\n');
-  let problem = 'the file holds no PEM block';
-  try {
-    const text = readFileSync(value, 'utf8');
-    if (text.includes('-----BEGIN')) return text;
-  } catch (error) {
-    problem = `no such file can be read (${(error as NodeJS.ErrnoException).code})`;
-  }
-  throw invalid(`The value of ${setting} must be PEM text or the path of a PEM file, but ${problem}.`);
+  return readPem(value, `The value of ${setting}`);
 }
 
 function timeoutMsOf(env: Environment, fromCode: RegistryOptions): number {

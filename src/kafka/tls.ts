@@ -1,7 +1,7 @@
-import { readFileSync } from 'node:fs';
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import { ConfigurationError } from '../model/errors.js';
 import type { TransportContext } from '../runtime/ports/transport.js';
+import { readPem } from '../settings/pem.js';
 
 type Environment = TransportContext['env'];
 
@@ -11,7 +11,7 @@ export function tlsSettings(env: Environment, fromCode?: boolean | ConnectionOpt
   if (fromCode === true) return {};
   if (fromCode) return checked(fromCode, '"connection.tls" must hold valid TLS options');
   const isOn = flag(env.KAFKA_TLS?.trim());
-  const [ca, cert, key] = ['CA', 'CERT', 'KEY'].map((suffix) => readPem(env, `KAFKA_TLS_${suffix}`));
+  const [ca, cert, key] = ['CA', 'CERT', 'KEY'].map((suffix) => pemOf(env, `KAFKA_TLS_${suffix}`));
   if (!ca && !cert && !key) return isOn ? {} : undefined;
   if (isOn === false) {
     throw invalid(
@@ -40,20 +40,9 @@ function checked(options: ConnectionOptions, rule: string): ConnectionOptions {
   }
 }
 
-function readPem(env: Environment, variable: string): string | undefined {
+function pemOf(env: Environment, variable: string): string | undefined {
   const value = env[variable]?.trim();
-  if (!value) return undefined;
-  // Some secret stores can hold only one line, with \n for each break.
-  if (value.includes('-----BEGIN')) return value.replaceAll('\\n', '\n');
-  let problem = 'the file holds no PEM block';
-  try {
-    const text = readFileSync(value, 'utf8');
-    if (text.includes('-----BEGIN')) return text;
-  } catch (error) {
-    // Only the code: the value may be a mangled private key.
-    problem = `no such file can be read (${(error as NodeJS.ErrnoException).code})`;
-  }
-  throw invalid(`${variable} must be PEM text or the path of a PEM file, but ${problem}.`);
+  return value ? readPem(value, variable) : undefined;
 }
 
 function invalid(message: string): ConfigurationError {

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
 import { ConfigurationError } from '../model/errors.js';
+import { readPem } from '../settings/pem.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -62,23 +62,6 @@ export function tlsOptions(
     rejectUnauthorized: trusts || !(mode === 'prefer' || mode === 'require' || mode === 'no-verify'),
     ...(mode === 'verify-ca' && { checkServerIdentity: () => undefined }),
   };
-}
-
-function readPem(value: string, setting: string): string {
-  // Some secret stores can hold only one line, with \n for each break.
-  if (value.includes('-----BEGIN')) return value.replaceAll('\\n', '\n');
-  let problem = 'the file holds no PEM block';
-  try {
-    const text = readFileSync(value, 'utf8');
-    if (text.includes('-----BEGIN')) return text;
-  } catch (error) {
-    // Only the code: the value may be a mangled private key.
-    problem = `no such file can be read (${(error as NodeJS.ErrnoException).code})`;
-  }
-  throw new ConfigurationError(
-    'INVALID_SETTING',
-    `${setting} must be PEM text or the path of a PEM file, but ${problem}.`,
-  );
 }
 
 function checkPair(cert: string | undefined, key: string | undefined, prefix: string): void {
