@@ -214,11 +214,14 @@ export class Feed implements PartitionFeed {
     this.#reader.accept(records, fetched.next);
   }
 
-  #unreadable({ next, error }: CommittedReader): Error {
+  #unreadable({ next, error, afterError }: CommittedReader): Error {
+    const { topic, partition } = this;
+    const offsets = JSON.stringify({ version: 1, partitions: [{ topic, partition, offset: afterError }] });
     return new UnreadableError(
       'KAFKA_BATCH_UNREADABLE',
-      `"${this.topic}" partition ${this.partition} waits at offset ${next}, whose batch cannot be read: ` +
-        `${oneLine(error)}. To give the batch up, delete the records up to its end with kafka-delete-records.`,
+      `"${topic}" partition ${partition} waits at offset ${next}, whose batch cannot be read: ${oneLine(error)}. ` +
+        `To give the batch up, wait until every group has reached it, then run "kafka-delete-records --offset-json-file" on ${offsets}. ` +
+        'That deletes all earlier records too, and needs "delete" in the topic\'s cleanup.policy.',
     );
   }
 }

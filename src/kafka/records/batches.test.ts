@@ -109,4 +109,14 @@ describe('record batches', () => {
     expect([values(reader), reader.next, reader.hasMore]).toEqual([['a'], 1, false]);
     expect(String(reader.error)).toMatch(reason);
   });
+
+  it.each([
+    { damaged: 'a record', at: At.records + 6, after: 4 },
+    { damaged: 'its count', at: At.count + 3, after: 2 },
+    { damaged: 'its last offset', at: At.lastOffsetDelta + 3, after: 2 },
+  ])('tell how far to skip one with damage in $damaged, and never too far', ({ at, after }) => {
+    const bad = batchOf(1, plain('b', 'c', 'd')).fill(0x55, at, at + 1);
+    const reader = new CommittedReader(Buffer.concat([batchOf(0, plain('a')), bad, batchOf(4, plain('e'))]), [], 0);
+    expect([values(reader), reader.afterError]).toEqual([['a'], after]);
+  });
 });

@@ -1,7 +1,7 @@
 import type { ReceivedRecord } from '../../runtime/ports/record.js';
 import type { AbortedTransaction } from '../client/client.js';
 import { BatchDecoder } from './decode.js';
-import { At, Attribute, PREFIX_BYTES } from './layout.js';
+import { At, Attribute, FORMAT, PREFIX_BYTES } from './layout.js';
 
 const ABORT_MARKER = 0;
 
@@ -26,6 +26,20 @@ export class CommittedReader {
 
   get hasMore(): boolean {
     return this.error === undefined && (this.#batch !== undefined || this.#endOfNextBatch() <= this.#bytes.length);
+  }
+
+  /**
+   * The offset after the batch that cannot be read. Its header may be damaged too, so it is believed only where two
+   * fields agree; otherwise this is one past `next`, which gives up no good record.
+   */
+  get afterError(): number {
+    if (this.#batch) return Math.max(this.#batch.end, this.next + 1);
+    const header = this.#bytes.subarray(this.#at, this.#at + At.records);
+    if (header.length < At.records || header[At.format] !== FORMAT) return this.next + 1;
+    const count = header.readInt32BE(At.count);
+    const isWhole = count === header.readInt32BE(At.lastOffsetDelta) + 1;
+    const base = Number(header.readBigInt64BE(At.baseOffset));
+    return Math.max(isWhole && base <= this.next ? base + count : 0, this.next + 1);
   }
 
   /** Batches are unpacked only as they are reached, so memory is bounded however well they were compressed. */
