@@ -45,6 +45,16 @@ export class Trial {
         { name: `${trial.name}.entries`, partitions, role: 'messages' },
         { name: `${trial.name}.posted`, partitions: 12, role: 'messages', settings: stamped },
       ]);
+      // A new partition has a leader a moment before that leader serves it.
+      await trial.until(
+        1,
+        () =>
+          trial.sizeOf('posted').then(
+            () => 1,
+            () => 0,
+          ),
+        100,
+      );
       return await measure(trial);
     } finally {
       await trial.stopPrograms();

@@ -12,6 +12,7 @@ import type {
   Store,
   Transaction,
 } from '../runtime/ports/store.js';
+import { recordSize } from '../runtime/record-bytes.js';
 import type { Tables } from './store-tables.js';
 import { MemoryTransaction, noSql } from './store-transaction.js';
 
@@ -62,11 +63,11 @@ export class MemoryStore implements Store {
     resign: (relayId) => this.#use(({ outbox }) => outbox.resign(relayId)),
     read: (leases, from, maxBytes) =>
       this.#use(({ outbox }, now) =>
-        from.map(({ destination }) => ({
-          destination,
-          rows: outbox.read(leases, destination, maxBytes, now),
-          bookmark: undefined,
-        })),
+        from.map(({ destination }) => {
+          const rows = outbox.read(leases, destination, maxBytes, now);
+          const bytes = rows.flatMap(({ records }) => records).reduce((sum, record) => sum + recordSize(record), 0);
+          return { destination, rows, mayBeCut: bytes >= maxBytes, bookmark: undefined };
+        }),
       ),
     remove: (leases, ids, unsent) =>
       this.#use(({ outbox, deadLetters }, now) => {

@@ -1,5 +1,6 @@
 import type { Services } from '../model/context.js';
 import type { Wiring } from '../model/wiring.js';
+import type { OutboxWriter } from './dispatch/outbox-writer.js';
 import type { Health } from './health.js';
 import type { AvroCodec } from './ports/avro-codec.js';
 import type { OutboxBatch } from './ports/changes.js';
@@ -15,6 +16,7 @@ export interface Engine extends Host {
   readonly store: Store;
   readonly avro: AvroCodec;
   readonly health: Health;
+  readonly outboxWriter: OutboxWriter;
   readonly quarantine: Quarantine;
   /** How long a re-sent copy of a message is recognised. */
   readonly inboxRetentionMs: number;

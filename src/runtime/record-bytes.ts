@@ -1,3 +1,4 @@
+import { readHeader, writeText } from './header-bytes.js';
 import type { Header, WireRecord } from './ports/record.js';
 
 // How records are stored, one after another: key, value, the number of headers, then each header's name and value.
@@ -15,14 +16,22 @@ export function recordSize({ key, value, headers }: WireRecord): number {
   return size;
 }
 
+/** Quicker, as it counts characters. The true size is at most three times this. */
+export function roughSize({ key, value, headers }: WireRecord): number {
+  let size = 12 + (key?.length ?? 0) + (value?.length ?? 0);
+  for (const header of headers) size += 8 + header[0].length + (header[1]?.length ?? 0);
+  return size;
+}
+
 export function packRecords(records: readonly WireRecord[]): Buffer {
   let size = 0;
   for (const record of records) size += recordSize(record);
   const bytes = Buffer.allocUnsafe(size);
   let at = 0;
   const put = (field: Field): void => {
-    const length =
-      field === null ? -1 : typeof field === 'string' ? bytes.write(field, at + 4) : field.copy(bytes, at + 4);
+    let length = field?.length ?? -1;
+    if (typeof field === 'string') length = writeText(bytes, at + 4, field);
+    else if (field) bytes.set(field, at + 4);
     at = bytes.writeInt32BE(length, at) + Math.max(length, 0);
   };
   for (const { key, value, headers } of records) {
@@ -37,7 +46,7 @@ export function packRecords(records: readonly WireRecord[]): Buffer {
   return bytes;
 }
 
-/** Header values come back as bytes. The records share memory with `bytes`. */
+/** A header's value may come back as text or as bytes. The records share memory with `bytes`. */
 export function unpackRecords(bytes: Buffer): WireRecord[] {
   let at = 0;
   const int = (): number => {
@@ -50,17 +59,21 @@ export function unpackRecords(bytes: Buffer): WireRecord[] {
     at += length;
     return bytes.subarray(at - length, at);
   };
-  const text = (): string => {
-    const length = int();
-    at += length;
-    return bytes.toString('utf8', at - length, at);
+  const header = (place: number): Header => {
+    const nameLength = int();
+    const nameAt = at;
+    at += nameLength;
+    const valueLength = int();
+    const valueAt = at;
+    at += Math.max(valueLength, 0);
+    return readHeader(bytes, place, nameAt, nameLength, valueAt, valueLength);
   };
   const records: WireRecord[] = [];
   while (at < bytes.length) {
     const key = field();
     const value = field();
     const headers: Header[] = [];
-    for (let left = int(); left > 0; left--) headers.push([text(), field()]);
+    for (let left = int(); left > 0; left--) headers.push(header(headers.length));
     records.push({ key, value, headers });
   }
   return records;

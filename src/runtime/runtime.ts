@@ -2,6 +2,7 @@ import type { WorkerOptions } from '../model/channel.js';
 import { checkWorkerOptions } from '../model/check-options.js';
 import { ConfigurationError } from '../model/errors.js';
 import type { WiredChannel } from '../model/wiring.js';
+import { OutboxWriter } from './dispatch/outbox-writer.js';
 import type { Engine } from './engine.js';
 import { Health } from './health.js';
 import type { OutboxBatch } from './ports/changes.js';
@@ -10,7 +11,7 @@ import { Relay } from './relay/relay.js';
 import { ChannelWorker } from './worker/channel-worker.js';
 import { Quarantine } from './worker/quarantine.js';
 
-export type RuntimeParts = Omit<Engine, 'health' | 'quarantine' | 'outboxWritten' | 'backlogReady'>;
+export type RuntimeParts = Omit<Engine, 'health' | 'quarantine' | 'outboxWriter' | 'outboxWritten' | 'backlogReady'>;
 
 const FLUSH_MS = 3_000;
 
@@ -28,6 +29,7 @@ export class Runtime {
     this.engine = {
       ...parts,
       health: new Health(parts.clock, parts.log),
+      outboxWriter: new OutboxWriter(parts.store, (batches) => this.#outboxWritten(batches)),
       quarantine: new Quarantine(),
       outboxWritten: (batches) => this.#outboxWritten(batches),
       backlogReady: (partitionIds) => this.#backlogReady(partitionIds),

@@ -37,7 +37,7 @@ function stackWithCauses(error: Error): string {
 }
 
 /** Describes anything that a handler can throw, and never throws itself. */
-export function reportError(error: unknown): ErrorReport {
+export function reportError(error: unknown, withStack = true): ErrorReport {
   try {
     if (!(error instanceof Error)) {
       return {
@@ -52,7 +52,7 @@ export function reportError(error: unknown): ErrorReport {
       name: storable(String(error.name), 200),
       code: typeof code === 'string' ? storable(code, 200) : null,
       message: storable(String(error.message), 2_000),
-      stack: storable(stackWithCauses(error), 8_000),
+      stack: withStack ? storable(stackWithCauses(error), 8_000) : '',
     };
   } catch {
     return { name: 'Error', code: null, message: 'The handler threw a value that cannot be described.', stack: '' };

@@ -30,7 +30,11 @@ function idsOf(rows: readonly OutboxRow[]): number[] {
 }
 
 /** A relay with all shards. Each call reads a page from its bookmark, removes it and returns its rows. */
-async function relayOn({ outbox }: Store, maxBytes = 1 << 20): Promise<() => Promise<readonly OutboxRow[]>> {
+async function relayOn(
+  { outbox }: Store,
+  maxBytes = 1 << 20,
+  cuts: unknown[] = [],
+): Promise<() => Promise<readonly OutboxRow[]>> {
   const { leases } = await outbox.lease(RELAY, HOUR_MS);
   let bookmark: unknown;
   return async () => {
@@ -38,6 +42,7 @@ async function relayOn({ outbox }: Store, maxBytes = 1 << 20): Promise<() => Pro
     const rows = page?.rows ?? [];
     if (rows.length > 0) expect(await outbox.remove(leases, idsOf(rows), [])).toBe(true);
     bookmark = page?.bookmark;
+    cuts.push(page?.mayBeCut);
     return rows;
   };
 }
@@ -166,12 +171,14 @@ export function outboxConformance(open: Open): void {
     const padding = randomBytes(250).toString('hex');
     const batches = Array.from({ length: 2_000 }, (_, at) => batch([`${at} ${padding}`], 'orders', (at * at) % 7));
     await scene.commit({ outbox: batches });
-    const next = await relayOn(scene.other, 50_000);
+    const cuts: unknown[] = [];
+    const next = await relayOn(scene.other, 50_000, cuts);
     const sent: OutboxRow[] = [];
     for (let rows = await next(); rows.length > 0; rows = await next()) {
       expect(rows.length).toBeLessThanOrEqual(200);
       sent.push(...rows);
     }
+    expect([new Set(cuts.slice(0, -2)), cuts.at(-1)]).toEqual([new Set([true]), false]);
     const inShards = (rows: readonly Omit<OutboxRow, 'id'>[]) =>
       SHARDS.map((shard) =>
         rows.filter((row) => row.shard === shard).map(({ records }) => Number.parseInt(String(records[0]?.value), 10)),

@@ -1,11 +1,8 @@
+import { readHeader } from '../../runtime/header-bytes.js';
 import type { Header, ReceivedRecord } from '../../runtime/ports/record.js';
 import { crc32c } from './crc32c.js';
 import { decompress } from './decompress.js';
 import { At, Attribute, FORMAT } from './layout.js';
-
-const MAX_KNOWN_NAMES = 16;
-/** The header names last seen at each place. Records mostly repeat them, and comparing is cheaper than decoding. */
-const knownNames: { bytes: Buffer; text: string }[] = [];
 
 /** Reads the records of one whole batch, one at a time. It throws where the bytes are not as the format says. */
 export class BatchDecoder {
@@ -56,9 +53,7 @@ export class BatchDecoder {
     const key = this.#field(body);
     const value = this.#field(body);
     const headers: Header[] = [];
-    for (let count = this.#varint(body); count > 0; count--) {
-      headers.push([this.#name(body, headers.length), this.#field(body)]);
-    }
+    for (let count = this.#varint(body); count > 0; count--) headers.push(this.#header(body, headers.length));
     if (this.#at !== end) throw new Error('a record is not as long as it says');
     this.#left--;
     this.lastSize = size;
@@ -94,19 +89,10 @@ export class BatchDecoder {
     return length < 0 ? null : body.subarray(this.#pass(body, length), this.#at);
   }
 
-  #name(body: Buffer, place: number): string {
-    const length = this.#varint(body);
-    const start = this.#pass(body, length);
-    const known = knownNames[place];
-    if (known?.bytes.length === length) {
-      let same = 0;
-      while (same < length && known.bytes[same] === body[start + same]) same++;
-      if (same === length) return known.text;
-    }
-    const text = body.toString('utf8', start, this.#at);
-    if (place < MAX_KNOWN_NAMES && length < 64) {
-      knownNames[place] = { bytes: Buffer.from(body.subarray(start, this.#at)), text };
-    }
-    return text;
+  #header(body: Buffer, place: number): Header {
+    const nameLength = this.#varint(body);
+    const nameAt = this.#pass(body, nameLength);
+    const valueLength = this.#varint(body);
+    return readHeader(body, place, nameAt, nameLength, this.#pass(body, Math.max(valueLength, 0)), valueLength);
   }
 }

@@ -35,7 +35,7 @@ function leaseColumns(leases: readonly Lease[]): Buffer[] {
   return [int4s(leases.map(({ shard }) => shard)), int4s(leases.map(({ epoch }) => epoch))];
 }
 
-function toPage(destination: string, rows: readonly Row[]): OutboxPage {
+function toPage(destination: string, rows: readonly Row[], maxBytes: number): OutboxPage {
   const starts: number[] = [];
   for (const { shard, start, id } of rows) starts[shard] = id === null ? Number(start) : Number(id) + 1;
   return {
@@ -43,6 +43,8 @@ function toPage(destination: string, rows: readonly Row[]): OutboxPage {
     rows: rows.flatMap(({ id, shard, records }) =>
       records ? [{ id: Number(id), destination, shard, records: unpackRecords(records) }] : [],
     ),
+    mayBeCut:
+      rows.length >= ROWS_OF_A_SHARD || rows.reduce((sum, row) => sum + (row.records?.length ?? 0), 0) >= maxBytes,
     bookmark: rows[0] && { snapshot: rows[0].snapshot, starts },
   };
 }
@@ -129,7 +131,7 @@ export class Outbox implements OutboxStore {
         return { text: this.#read, values: [...held, destination, snapshot, int8s([...starts]), maxBytes] };
       }),
     );
-    return from.map(({ destination }, at) => toPage(destination, results[at] as Row[]));
+    return from.map(({ destination }, at) => toPage(destination, results[at] as Row[], maxBytes));
   }
 
   async remove(leases: readonly Lease[], ids: readonly number[], unsent: readonly UnsentLetter[]): Promise<boolean> {

@@ -4,7 +4,7 @@ import { ConflictError, UnavailableError } from '../../model/errors.js';
 import type { MessageKind, MessageType } from '../../model/message.js';
 import type { Engine } from '../engine.js';
 import { sleep } from '../loop.js';
-import { toBatches } from '../messages/outgoing.js';
+import { type Outgoing, toBatches } from '../messages/outgoing.js';
 import { Changes } from '../ports/changes.js';
 import type { Transaction } from '../ports/store.js';
 import { digest } from '../text.js';
@@ -59,9 +59,10 @@ async function callOnce(
     kind === 'event' ? unit.publish(message, payload, sent) : unit.request(kind, message, payload, sent);
 
   let result: unknown;
+  let outgoing: Outgoing[];
   try {
     result = await unit.run({ run: start }, undefined);
-    changes.outbox.push(...toBatches(await unit.outgoing()));
+    outgoing = await unit.outgoing();
     const trouble = await scope.trouble();
     if (trouble) throw trouble;
   } catch (error) {
@@ -79,10 +80,15 @@ async function callOnce(
   changes.states.push(...unit.states.unsaved());
 
   const transaction = scope.transaction ?? joined;
-  if (kind === 'query') await scope.transaction?.rollback();
-  else if (transaction) await transaction.commit(changes);
-  else if (changes.outbox.length > 0) await engine.store.commit(changes);
-  if (!joined) committed();
+  if (kind === 'query') {
+    await scope.transaction?.rollback();
+  } else if (transaction) {
+    changes.outbox.push(...toBatches(outgoing));
+    await transaction.commit(changes);
+    if (!joined) committed();
+  } else if (outgoing.length > 0) {
+    await engine.outboxWriter.write(outgoing);
+  }
   return result;
 }
 

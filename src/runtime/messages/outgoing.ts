@@ -6,7 +6,7 @@ import { partitionOf } from '../partitioner.js';
 import type { OutboxBatch } from '../ports/changes.js';
 import { OUTBOX_SHARDS } from '../ports/outbox.js';
 import type { Header, WireRecord } from '../ports/record.js';
-import { recordSize } from '../record-bytes.js';
+import { recordSize, roughSize } from '../record-bytes.js';
 import { OWNER_HEADER } from './headers.js';
 import { andThen, type Eventually } from './payload.js';
 
@@ -62,7 +62,7 @@ function toRecord(
   if (delivery.queued) headers.push([OWNER_HEADER, `${service}/${delivery.queued.handler.id}`]);
   const key = envelope.key ?? envelope.id;
   const record = { key: typeof key === 'string' ? Buffer.from(key) : key, value, headers };
-  const size = recordSize(record);
+  const size = 3 * roughSize(record) > channel.maxMessageBytes ? recordSize(record) : 0;
   if (size > channel.maxMessageBytes) {
     throw new MillraceError(
       'MESSAGE_TOO_LARGE',
@@ -103,7 +103,7 @@ export function toBatches(outgoing: readonly Outgoing[]): OutboxBatch[] {
       batches.push({ destination, shard, records: batch.records });
     }
     batch.records.push(record);
-    batch.bytes += recordSize(record);
+    batch.bytes += roughSize(record);
   }
   return batches;
 }

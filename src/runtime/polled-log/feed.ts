@@ -17,7 +17,7 @@ export class Feed implements PartitionFeed {
   readonly #reader: PartitionReader;
   /** Replaced whenever the position is, so the answer to an earlier request can be told by its identity. */
   #request: FetchRequest;
-  #acknowledged: number | undefined;
+  #acknowledged: Position | undefined;
   #reading = false;
   #paused = false;
   #revoked = false;
@@ -35,9 +35,13 @@ export class Feed implements PartitionFeed {
     return this.#reading && !this.#paused && !this.#revoked ? this.#request : undefined;
   }
 
+  get acknowledged(): Position | undefined {
+    return this.#acknowledged;
+  }
+
   read(offset?: number): void {
     if (this.#revoked) return;
-    this.#moveTo(offset ?? this.#acknowledged);
+    this.#moveTo(offset ?? this.#acknowledged?.offset);
     this.#reading = true;
     this.#paused = false;
     this.#host.wanted();
@@ -54,9 +58,9 @@ export class Feed implements PartitionFeed {
   }
 
   acknowledge(offset: number): void {
-    if (this.#revoked || offset === this.#acknowledged) return;
-    this.#acknowledged = offset;
-    this.#host.acknowledged({ topic: this.topic, partition: this.partition, offset });
+    if (this.#revoked || offset === this.#acknowledged?.offset) return;
+    this.#acknowledged = { topic: this.topic, partition: this.partition, offset };
+    this.#host.acknowledged(this.#acknowledged);
   }
 
   async isAtEnd(): Promise<boolean> {

@@ -19,6 +19,8 @@ const NO_RECORDS: FetchLimits = { partitionRecords: 0, partitionBytes: 0, totalB
 const STOP_MS = 5_000;
 // A heartbeat that hangs does not fail, so its age counts too.
 const OVERDUE_HEARTBEATS = 5;
+// A heartbeat that was given up may still arrive, and put an older acknowledgement in place of a newer one.
+const REPEAT_MS = 60_000;
 
 /**
  * One member of a group. There is no leader: each member gives up what the common plan takes from it, and claims its
@@ -35,6 +37,7 @@ export class PolledSubscription implements Subscription {
   readonly #membership: Loop;
   readonly #fetching: Loop;
   #heardAt: number | undefined;
+  #repeatUntil = -Infinity;
   /** Until then, a member with no partitions would pass for one with nothing to read. */
   #hasItsShare = false;
   #missingTopics = '';
@@ -124,10 +127,16 @@ export class PolledSubscription implements Subscription {
   }
 
   async #heartbeat(): Promise<GroupView> {
+    const { clock } = this.#context;
+    if (clock.now() < this.#repeatUntil)
+      for (const [key, { acknowledged }] of this.#feeds) if (acknowledged) this.#unsent.set(key, acknowledged);
     const sent = [...this.#unsent];
-    const view = await this.#server.heartbeat(sent.map(([, position]) => position));
+    const view = await this.#server.heartbeat(sent.map(([, position]) => position)).catch((error: unknown) => {
+      this.#repeatUntil = clock.now() + REPEAT_MS;
+      throw error;
+    });
     for (const [key, position] of sent) if (this.#unsent.get(key) === position) this.#unsent.delete(key);
-    this.#heardAt = this.#context.clock.now();
+    this.#heardAt = clock.now();
     const { group, topics } = this.request;
     const missing = topics.filter((topic) => !view.partitionCounts.has(topic)).join(', ');
     if (missing && missing !== this.#missingTopics) {

@@ -17,6 +17,8 @@ export interface OutboxPage {
   readonly destination: string;
   /** In the order in which they must be sent. */
   readonly rows: readonly OutboxRow[];
+  /** False if these were all the rows that there were. */
+  readonly mayBeCut: boolean;
   /** Lets the next read skip what is gone. Valid for the same leases, once all of `rows` are removed. */
   readonly bookmark: unknown;
 }

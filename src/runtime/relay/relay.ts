@@ -11,6 +11,8 @@ interface Outlet {
   readonly target: Target | undefined;
   readonly monitor: Monitor;
   bookmark: unknown;
+  /** It may have rows that have not been read. */
+  isDue: boolean;
   sending: Promise<void> | undefined;
   failures: number;
   pausedUntil: number;
@@ -36,6 +38,7 @@ export class Relay {
   readonly #leaser: Loop;
   #leases: readonly Lease[] = [];
   #pollMs = MIN_POLL_MS;
+  #polledAt = -Infinity;
   #surveyedAt = -Infinity;
 
   constructor(engine: Engine) {
@@ -49,8 +52,10 @@ export class Relay {
     this.#leaser.wake();
   }
 
+  /** Looks at every destination now, and often for a while. */
   wake(): void {
     this.#pollMs = MIN_POLL_MS;
+    this.#polledAt = -Infinity;
     this.#reader.wake();
   }
 
@@ -62,7 +67,11 @@ export class Relay {
   /** Returns whether this relay will send all of them. */
   written(batches: readonly OutboxBatch[]): boolean {
     const own = batches.filter((batch) => this.#leases.some(({ shard }) => shard === batch.shard));
-    if (own.length > 0) this.wake();
+    for (const { destination } of own) {
+      const outlet = this.#outlets.get(destination);
+      if (outlet) outlet.isDue = true;
+    }
+    if (own.length > 0) this.#reader.wake();
     return own.length === batches.length;
   }
 
@@ -89,6 +98,7 @@ export class Relay {
     const outlets = [...this.#outlets.values()];
     while (!timeIsUp.aborted) {
       await Promise.all(outlets.map(({ sending }) => sending));
+      this.wake();
       await this.#read();
       if (outlets.some(({ sending }) => sending)) continue;
       if (outlets.every(({ failures }) => failures === 0)) return;
@@ -102,6 +112,7 @@ export class Relay {
       target,
       monitor,
       bookmark: undefined,
+      isDue: true,
       sending: undefined,
       failures: 0,
       pausedUntil: 0,
@@ -143,24 +154,36 @@ export class Relay {
     const leases = this.#leases;
     if (leases.length === 0) return Infinity;
     const now = this.#engine.clock.now();
-    const from = [...this.#outlets]
-      .filter(([, outlet]) => !outlet.sending && outlet.pausedUntil <= now)
-      .map(([destination, { bookmark }]) => ({ destination, bookmark }));
+    const isPoll = Math.abs(now - this.#polledAt) >= this.#pollMs;
+    if (isPoll) {
+      this.#polledAt = now;
+      this.#pollMs = Math.min(2 * this.#pollMs, MAX_POLL_MS);
+    }
+    const from: { destination: string; bookmark: unknown }[] = [];
+    const unannounced = new Set<string>();
+    for (const [destination, outlet] of this.#outlets) {
+      const isFree = !outlet.sending && outlet.pausedUntil <= now;
+      if (isFree && (outlet.isDue || isPoll)) from.push({ destination, bookmark: outlet.bookmark });
+      if (isFree && !outlet.isDue) unannounced.add(destination);
+      outlet.isDue = !isFree && (outlet.isDue || isPoll);
+    }
     const pages = from.length > 0 ? await this.#engine.store.outbox.read(leases, from, PAGE_BYTES) : [];
     for (const page of pages) {
       const outlet = this.#outlets.get(page.destination) as Outlet;
+      outlet.isDue ||= page.mayBeCut;
       if (page.rows.length > 0) outlet.sending = this.#send(outlet, page, leases);
       else this.#sent(outlet, page, leases);
+      // Another process is writing, and its hints may not arrive.
+      if (page.rows.length > 0 && unannounced.has(page.destination)) this.#pollMs = MIN_POLL_MS;
     }
-    this.#pollMs = Math.min(2 * this.#pollMs, MAX_POLL_MS);
-    return this.#pollMs;
+    return Math.max(0, this.#polledAt + this.#pollMs - this.#engine.clock.now());
   }
 
   async #send(outlet: Outlet, page: OutboxPage, leases: readonly Lease[]): Promise<void> {
     try {
       if (await forward(this.#engine, outlet.target, page.rows, leases)) this.#sent(outlet, page, leases);
       else this.#leaser.wake();
-      this.wake();
+      if (outlet.isDue) this.#reader.wake();
     } catch (error) {
       outlet.monitor.failed(error);
       outlet.pausedUntil = this.#engine.clock.now() + backoffMs(++outlet.failures);

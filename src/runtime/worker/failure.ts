@@ -5,6 +5,7 @@ import type { Route } from '../../model/handler.js';
 import { headersAsText } from '../messages/headers.js';
 import { orElse, plainJson } from '../messages/payload.js';
 import type { ErrorReport } from '../ports/changes.js';
+import { reportError } from '../text.js';
 import type { Job, Outcome } from './job.js';
 
 const REQUEUE_MS = 1_000;
@@ -25,12 +26,15 @@ function isRetryable(job: Job, error: unknown): boolean {
   }
 }
 
-/** What the handler's policy makes of a failure: an outcome, an error channel to try, or nothing. */
+/** Undefined if no retry is left. It has no stack, which nobody reads and which costs more than all the rest. */
+export function retryOf(job: Job, error: unknown): Outcome | undefined {
+  const delayMs = isRetryable(job, error) ? retryDelayMs(job.handler.policy, job.attempt) : undefined;
+  return delayMs === undefined ? undefined : { kind: 'retry', error: reportError(error, false), delayMs };
+}
+
+/** What the handler's policy makes of a final failure: an outcome, an error channel to try, or nothing. */
 export function applyPolicy(job: Job, error: unknown, report: ErrorReport): Outcome | ErrorChannel | undefined {
-  const { policy } = job.handler;
-  const delayMs = isRetryable(job, error) ? retryDelayMs(policy, job.attempt) : undefined;
-  if (delayMs !== undefined) return { kind: 'retry', error: report, delayMs };
-  const { deadLetter } = policy;
+  const { deadLetter } = job.handler.policy;
   if (deadLetter === 'store' || deadLetter === 'hold')
     return { kind: 'dead', error: report, hold: deadLetter === 'hold' };
   if (deadLetter === 'discard') return { kind: 'dropped', error: report };

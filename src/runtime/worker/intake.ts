@@ -23,8 +23,8 @@ export interface IntakeOwner {
   fail(error: Error): void;
 }
 
-const WORKER_RECORDS = 20_000;
-const WORKER_BYTES = 48 * 1024 * 1024;
+const WORKER_RECORDS = 6_000;
+const WORKER_BYTES = 32 * 1024 * 1024;
 const MIN_RECORDS = 200;
 const MIN_BYTES = 256 * 1024;
 // Long enough for a worker that claimed the partition by mistake to learn that it is not its own.

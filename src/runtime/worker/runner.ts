@@ -5,7 +5,7 @@ import { backoffMs, type LoopObserver } from '../loop.js';
 import type { ErrorReport } from '../ports/changes.js';
 import { reportError } from '../text.js';
 import { Attempt, type Verdict } from './attempt.js';
-import { applyPolicy, forwarding, requeue } from './failure.js';
+import { applyPolicy, forwarding, requeue, retryOf } from './failure.js';
 import { GROUP_OPEN_MS } from './groups.js';
 import type { Job, Outcome } from './job.js';
 import type { Limits } from './limits.js';
@@ -62,6 +62,8 @@ export class Runner {
   }
 
   async #fail(run: Run, job: Job, seat: Seat, error: unknown): Promise<Outcome | undefined> {
+    const retry = retryOf(job, error);
+    if (retry) return this.#limits.failed(retry);
     const report = reportError(error);
     const decision = applyPolicy(job, error, report);
     if (!decision) return this.#lastResort(job, report);
