@@ -69,14 +69,18 @@ export class MemoryStore implements Store {
           return { destination, rows, mayBeCut: bytes >= maxBytes, bookmark: undefined };
         }),
       ),
-    remove: (leases, ids, unsent) =>
+    remove: (leases, rows, unsent) =>
       this.#use(({ outbox, deadLetters }, now) => {
-        const removed = outbox.remove(leases, ids, now);
+        const removed = outbox.remove(
+          leases,
+          rows.map(({ id }) => id),
+          now,
+        );
         for (const letter of unsent) {
           const origin = removed.get(letter.rowId);
           if (origin) deadLetters.addUnsent(letter, origin, now);
         }
-        return removed.size === ids.length;
+        return removed.size === rows.length;
       }),
     destinations: () => this.#use(({ outbox }) => outbox.destinations()),
   };

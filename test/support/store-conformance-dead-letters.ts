@@ -36,11 +36,12 @@ async function holdKey(scene: Scene): Promise<NewWaiting> {
 async function refuseOne(scene: Scene): Promise<void> {
   await scene.commit({ outbox: [batch(['before', 'refused', 'after'], 'orders', 5)] });
   const { leases } = await scene.store.outbox.lease(RELAY, HOUR_MS);
-  const [{ id, records }] = (await scene.unsent()) as [OutboxRow];
+  const rows = (await scene.unsent()) as [OutboxRow];
+  const [{ id, records }] = rows;
   const content = { channel: 'orders', messageId: 'refused', type: null, key: null, error: ERROR };
   const letters = [{ ...content, rowId: id, record: records[1] as WireRecord }];
-  expect(await scene.store.outbox.remove(leases, [id], letters)).toBe(true);
-  await scene.store.outbox.remove(leases, [id], letters);
+  expect(await scene.store.outbox.remove(leases, rows, letters)).toBe(true);
+  await scene.store.outbox.remove(leases, rows, letters);
 }
 
 export function deadLetterConformance(open: Open): void {

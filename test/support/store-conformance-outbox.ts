@@ -40,7 +40,7 @@ async function relayOn(
   return async () => {
     const [page] = await outbox.read(leases, [{ destination: 'orders', bookmark }], maxBytes);
     const rows = page?.rows ?? [];
-    if (rows.length > 0) expect(await outbox.remove(leases, idsOf(rows), [])).toBe(true);
+    if (rows.length > 0) expect(await outbox.remove(leases, rows, [])).toBe(true);
     bookmark = page?.bookmark;
     cuts.push(page?.mayBeCut);
     return rows;
@@ -110,7 +110,7 @@ export function outboxConformance(open: Open): void {
     };
     const letters = idsOf(rows).map((rowId) => ({ ...content, rowId }));
     expect(await scene.unsent('orders', frozen)).toEqual([]);
-    expect(await scene.store.outbox.remove(frozen, idsOf(rows), letters)).toBe(false);
+    expect(await scene.store.outbox.remove(frozen, rows, letters)).toBe(false);
     expect([valuesOf(await scene.unsent()), await scene.store.deadLetters.newestId()]).toEqual([['sent'], 0]);
   });
 
@@ -124,7 +124,7 @@ export function outboxConformance(open: Open): void {
     const kept = (await scene.other.outbox.lease(RELAY, HOUR_MS)).leases;
     const taken = (await scene.store.outbox.lease(newcomer, HOUR_MS)).leases;
     expect(valuesOf(await scene.unsent('orders', all)).sort()).toEqual(shardsOf(kept).map(String));
-    expect(await scene.other.outbox.remove(all, idsOf(rows), [])).toBe(false);
+    expect(await scene.other.outbox.remove(all, rows, [])).toBe(false);
     expect(await scene.unsent('orders', kept)).toEqual([]);
     expect(valuesOf(await scene.unsent('orders', taken)).sort()).toEqual(shardsOf(taken).map(String));
   });
@@ -145,7 +145,7 @@ export function outboxConformance(open: Open): void {
     expect(await scene.unsent('invoices')).toMatchObject([
       { id: expect.any(Number), destination: 'invoices', shard: 7 },
     ]);
-    expect(await outbox.remove(leases, idsOf((await scene.unsent()).slice(-1)), [])).toBe(true);
+    expect(await outbox.remove(leases, (await scene.unsent()).slice(-1), [])).toBe(true);
     expect(valuesOf(await scene.unsent())).toEqual(['1', '2', '3']);
   });
 

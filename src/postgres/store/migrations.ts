@@ -93,15 +93,15 @@ create table aggregates (
 
 -- A row holds the records that one transaction wrote for one destination and shard.
 create table outbox (
-  id bigint generated always as identity primary key,
+  id bigint generated always as identity,
   destination text collate "C" not null,
   shard integer not null,
   transaction_id xid8 not null default pg_current_xact_id(),
   created_at timestamptz not null default statement_timestamp(),
-  records bytea not null
+  records bytea not null,
+  primary key (destination, shard, id)
 ) with (${QUEUE}, toast_tuple_target = 8160, vacuum_truncate = false);
-create index outbox_in_order on outbox (destination, shard, id);
-create index outbox_by_transaction on outbox (destination, transaction_id);
+create index outbox_by_transaction on outbox (transaction_id);
 
 do $$ begin
   alter table outbox alter records set compression lz4;

@@ -2,6 +2,7 @@ import {
   type Lease,
   OUTBOX_SHARDS,
   type OutboxPage,
+  type OutboxRow,
   type OutboxStore,
   type UnsentLetter,
 } from '../../runtime/ports/outbox.js';
@@ -60,13 +61,14 @@ export class Outbox implements OutboxStore {
     this.#outbox = `${tables.schema}.outbox`;
     this.#held = `select shard from ${tables.schema}.outbox_shards
       where shard = any($1::int4[]) and epoch = ($2::int4[])[array_position($1, shard)]`;
-    this.#read = `with unseen as (
-        select shard, id from ${this.#outbox} where destination = $3 and transaction_id >= pg_snapshot_xmax($4::pg_snapshot)
+    // Each scan has just one index that it could use, since the statistics of a queue would pick at random.
+    this.#read = `with unseen as materialized (
+        select destination, shard, id from ${this.#outbox} where transaction_id >= pg_snapshot_xmax($4::pg_snapshot)
         union all
         select o.* from pg_snapshot_xip($4) as open(id),
-          lateral (select shard, id from ${this.#outbox} where destination = $3 and transaction_id = open.id offset 0) o
+          lateral (select destination, shard, id from ${this.#outbox} where transaction_id = open.id offset 0) o
       ), shards as materialized (
-        select shard, least(coalesce(($5::int8[])[shard + 1], 0), (select min(id) from unseen where shard = held.shard)) as start
+        select shard, least(coalesce(($5::int8[])[shard + 1], 0), (select min(id) from unseen where destination = $3 and shard = held.shard)) as start
         from (${this.#held}) held
       ), pending as (
         select s.shard, o.*, sum(bytes) over (order by id) - bytes as before from shards s, lateral (
@@ -134,11 +136,19 @@ export class Outbox implements OutboxStore {
     return from.map(({ destination }, at) => toPage(destination, results[at] as Row[], maxBytes));
   }
 
-  async remove(leases: readonly Lease[], ids: readonly number[], unsent: readonly UnsentLetter[]): Promise<boolean> {
+  async remove(
+    leases: readonly Lease[],
+    rows: readonly OutboxRow[],
+    unsent: readonly UnsentLetter[],
+  ): Promise<boolean> {
     const [row] = await this.#tables.rows<{ count: string }>(
       `with removed as (
-        delete from ${this.#outbox} where id = any($3::int8[]) and array[shard] <@ array(${this.#held})
-        returning id, destination, shard
+        delete from ${this.#outbox} where ctid = any(array(
+          select found.ctid from unnest($3::int8[], $11::text[], $12::int4[]) as given(id, destination, shard), lateral (
+            select ctid from ${this.#outbox}
+            where destination = given.destination and shard = given.shard and id = given.id limit 1
+          ) found where given.shard = any(array(${this.#held}))
+        )) returning id, destination, shard
       ), buried as (
         insert into ${this.#tables.schema}.dead_letters
           (channel, message_id, type, key, error, record, destination, shard, attempts)
@@ -149,16 +159,18 @@ export class Outbox implements OutboxStore {
       ) select count(*) from removed`,
       [
         ...leaseColumns(leases),
-        int8s(ids),
+        int8s(rows.map(({ id }) => id)),
         int8s(unsent.map(({ rowId }) => rowId)),
         ...(['channel', 'messageId', 'type', 'key'] as const).map((name) =>
           texts(unsent.map((letter) => letter[name])),
         ),
         texts(unsent.map(({ error }) => JSON.stringify(error))),
         byteas(unsent.map(({ record }) => packRecords([record]))),
+        texts(rows.map(({ destination }) => destination)),
+        int4s(rows.map(({ shard }) => shard)),
       ],
     );
-    return Number(row?.count) === ids.length;
+    return Number(row?.count) === rows.length;
   }
 
   async destinations(): Promise<string[]> {

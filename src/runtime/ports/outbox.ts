@@ -40,7 +40,7 @@ export interface OutboxStore {
     maxBytes: number,
   ): Promise<OutboxPage[]>;
   /** Removes the rows whose lease still holds, and stores the letters of those. Returns whether that was all of them. */
-  remove(leases: readonly Lease[], ids: readonly number[], unsent: readonly UnsentLetter[]): Promise<boolean>;
+  remove(leases: readonly Lease[], rows: readonly OutboxRow[], unsent: readonly UnsentLetter[]): Promise<boolean>;
   /** Every destination that has rows, in any shard. */
   destinations(): Promise<string[]>;
 }

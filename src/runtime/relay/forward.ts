@@ -37,11 +37,7 @@ export async function forward(
   }
   // A retry or a dead letter is in the store already, and does not depend on its copy.
   const isOnlyCopy = target?.topic.role === 'messages';
-  const held = await engine.store.outbox.remove(
-    leases,
-    rows.map(({ id }) => id),
-    isOnlyCopy ? letters : [],
-  );
+  const held = await engine.store.outbox.remove(leases, rows, isOnlyCopy ? letters : []);
   for (const { channel, messageId, error } of held ? letters : []) {
     if (isOnlyCopy) engine.log.error({ channel, messageId, error }, 'Could not be sent; it is a dead letter');
     else engine.log.warn({ channel, messageId, error }, 'A copy could not be sent; the database has the message');

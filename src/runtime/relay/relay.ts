@@ -186,6 +186,8 @@ export class Relay {
       if (outlet.isDue) this.#reader.wake();
     } catch (error) {
       outlet.monitor.failed(error);
+      // An ageing bookmark would make each try look through all that was written since.
+      outlet.bookmark = undefined;
       outlet.pausedUntil = this.#engine.clock.now() + backoffMs(++outlet.failures);
     }
     outlet.sending = undefined;
