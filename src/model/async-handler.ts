@@ -42,7 +42,8 @@ export function resolveAsyncHandler(
     ordered: options.ordered ?? true,
     timeoutMs,
     concurrency: options.concurrency ?? (options.rerunnable ? 1_000 : 256),
-    rerunnable: options.rerunnable ?? false,
+    // An aggregate can inherit the option from a group. A pipeline would not save its state, and has nothing to offer it.
+    rerunnable: (options.rerunnable ?? false) && !routes.some((route) => route.state),
     deduplicate: options.deduplicate,
   };
 }
