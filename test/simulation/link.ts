@@ -1,0 +1,97 @@
+import { UnavailableError } from '../../src/model/errors.js';
+import type { SimulatedHost } from './host.js';
+import type { ServerName } from './world.js';
+
+export function unavailable(server: ServerName): UnavailableError {
+  return new UnavailableError('SIMULATED_OUTAGE', `The ${server} did not answer.`);
+}
+
+/** Carries a process's calls to a server and the answers back, and does to each what the seed chooses. */
+export class Link {
+  readonly #host: SimulatedHost;
+  readonly #server: ServerName;
+  readonly #keepsOrder: boolean;
+  #lastRequestMs = 0;
+  /** With `keepsOrder`: settles once the calls so far are answered. */
+  #answered: Promise<unknown> | undefined;
+
+  /** Calls overtake each other unless it `keepsOrder`, as one connection does. */
+  constructor(host: SimulatedHost, server: ServerName, keepsOrder = false) {
+    this.#host = host;
+    this.#server = server;
+    this.#keepsOrder = keepsOrder;
+  }
+
+  /** `work` runs at the server, unless the request is lost; then `lost` does. */
+  call<Result>(step: string, work: () => Promise<Result>, details?: unknown, lost?: () => void): Promise<Result> {
+    const answer = new Promise<Result>((resolve, reject) => this.#send(step, work, details, lost, resolve, reject));
+    if (!this.#keepsOrder) return answer;
+    const settled = Promise.allSettled([this.#answered, answer]);
+    this.#answered = settled;
+    return settled.then(() => answer);
+  }
+
+  #send<Result>(
+    step: string,
+    work: () => Promise<Result>,
+    details: unknown,
+    lost: (() => void) | undefined,
+    resolve: (result: Result) => void,
+    reject: (error: unknown) => void,
+  ): void {
+    const host = this.#host;
+    const { world, clock, name } = host;
+    const { time, random } = world;
+    if (host.isDead) return;
+    const fault = world.faultFor(step);
+    if (fault) world.trace(name, `meets "${fault}" at ${step}`);
+    const giveUp = (): void => void clock.after(world.latencyMs(), () => reject(unavailable(this.#server)));
+
+    const answer = (outcome: unknown, settle: () => void): void => {
+      world.trace(name, step, [details, outcome]);
+      if (fault === 'crash after') host.crash('fault');
+      else if (fault === 'freeze after') host.freeze();
+      if (fault === 'lost answer') giveUp();
+      else if (fault !== 'late request')
+        clock.after(fault === 'slow answer' ? random.spread(10, 1_500) : world.latencyMs(), settle);
+    };
+    const arrive = (): void => {
+      if (fault === 'lost request' || world.isAway(this.#server)) {
+        lost?.();
+        giveUp();
+        return;
+      }
+      work().then(
+        (result) => answer(result, () => resolve(result)),
+        (error) => answer(error, () => reject(error)),
+      );
+    };
+    const leave = (): void => {
+      let ms = fault === 'slow request' ? random.spread(10, 1_500) : world.latencyMs();
+      // The caller is told of an outage, and goes on while its request is still on the way.
+      if (fault === 'late request') {
+        ms = random.spread(10, 3_000);
+        world.unsettle(ms);
+        giveUp();
+      }
+      if (this.#keepsOrder) ms = Math.max(ms, this.#lastRequestMs - time.elapsedMs);
+      this.#lastRequestMs = time.elapsedMs + ms;
+      time.after(ms, arrive);
+    };
+
+    if (fault === 'crash before') host.crash('fault');
+    else if (fault === 'freeze before') host.freeze();
+    // What a frozen process still sends in this turn leaves when it wakes.
+    if (host.isRunning) leave();
+    else clock.after(0, leave);
+  }
+
+  /** The same port, with every method called through this link. */
+  carry<Port extends object>(name: string, port: Port): Port {
+    const methods = Object.entries(port).map(([method, work]) => [
+      method,
+      (...values: unknown[]) => this.call(`${name}.${method}`, () => work(...values), values),
+    ]);
+    return Object.fromEntries(methods);
+  }
+}

@@ -1,0 +1,50 @@
+import { describe, expect, it } from 'vitest';
+import { check } from './checker.js';
+import { type Plan, planFor } from './plan.js';
+import { simulate } from './schedule.js';
+
+/** The seed's workload with no faults, and one accepted entry that ends the process of the first handler. */
+function poisoned(seed: number): { plan: Plan; culprit: string } {
+  const plan = planFor(seed);
+  const handler = plan.handlers[0]?.id;
+  const accepted = plan.submissions.flatMap(({ entries, rollsBack }) => (rollsBack ? [] : entries));
+  const poison = accepted[seed % accepted.length];
+  const conduct = Object.entries(plan.conduct).map(([id, entries]) => {
+    const marked = Object.entries(entries).map(([entry, each]) => [
+      entry,
+      { ...each, crashes: id === handler && entry === poison },
+    ]);
+    return [id, Object.fromEntries(marked)];
+  });
+  return {
+    plan: { ...plan, conduct: Object.fromEntries(conduct), callFaults: [], incidents: [] },
+    culprit: `${handler}/${poison}`,
+  };
+}
+
+describe('a schedule', () => {
+  it('has the same history whenever its seed is run, traced or not', async () => {
+    const traces = new Set<string>();
+    for (let seed = 1; seed <= 15; seed++) {
+      const run = (isTraced: boolean) => simulate(seed, planFor(seed), { traces: isTraced });
+      const [first, untraced, second] = [await run(true), await run(false), await run(true)];
+      expect(second).toEqual(first);
+      expect(untraced).toEqual({ ...first, trace: [] });
+      traces.add(first.trace.join());
+    }
+    expect(traces.size).toBe(15);
+  });
+
+  it('makes a dead letter of a message that ends its process, and of no neighbour', async () => {
+    for (let seed = 1; seed <= 40; seed++) {
+      const { plan, culprit } = poisoned(seed);
+      const history = await simulate(seed, plan);
+      const blamed = history.letters.filter(({ code }) => code === 'HANDLER_CRASHED');
+      expect(check(plan, history), `seed ${seed}`).toEqual([]);
+      expect(
+        blamed.map(({ handler, entry }) => `${handler}/${entry}`),
+        `seed ${seed}`,
+      ).toEqual([culprit]);
+    }
+  });
+});

@@ -1,0 +1,91 @@
+import type { MemoryStore } from '../../src/memory/store-connection.js';
+import { Tables } from '../../src/memory/store-tables.js';
+import { BrokerState } from '../../src/memory/transport-state.js';
+import { History } from './history.js';
+import type { CallFault, Plan } from './plan.js';
+import { Random } from './random.js';
+import { Timeline } from './timeline.js';
+
+export type ServerName = 'database' | 'broker';
+
+/** A safeguard that the wrapped drivers take out, to show that the checker notices. */
+export type Sabotage = 'fence' | 'inbox' | 'hold' | 'savepoint' | 'due time' | 'send' | 'acknowledgement' | 'outage';
+
+export interface Options {
+  readonly sabotage?: Sabotage;
+  /** Keeps a line for every call, fault and log entry. */
+  readonly traces?: boolean;
+}
+
+// Most calls are polls that find nothing, and would otherwise draw most of the faults.
+const POLLS = new Set(['outbox.read', 'backlog.ready', 'fetch', 'heartbeat']);
+const MAX_STOPPAGES = 5;
+
+/** What the processes of one schedule share: time, chance, the two servers, and the record of what happened. */
+export class World {
+  readonly plan: Plan;
+  readonly options: Options;
+  readonly random: Random;
+  readonly time = new Timeline();
+  readonly history = new History();
+  readonly database = { tables: new Tables(), connections: new Set<MemoryStore>(), clock: this.time };
+  readonly broker = new BrokerState();
+  readonly awayUntilMs: Record<ServerName, number> = { database: 0, broker: 0 };
+  /** When the last late request lands, and the last frozen process wakes. */
+  unsettledUntilMs = 0;
+  /** `<handler>/<entry>` of those that the operator has mended. */
+  readonly mended = new Set<string>();
+  #ids = 0;
+
+  constructor(seed: number, plan: Plan, options: Options) {
+    this.plan = plan;
+    this.options = options;
+    this.random = new Random(seed, 1);
+  }
+
+  get isStormy(): boolean {
+    return this.time.elapsedMs <= this.plan.faultsEndMs;
+  }
+
+  newId(): string {
+    return `00000000-0000-4000-8000-${(++this.#ids).toString(16).padStart(12, '0')}`;
+  }
+
+  latencyMs(): number {
+    return this.random.between(0, this.plan.latencyMs);
+  }
+
+  isAway(server: ServerName): boolean {
+    return this.time.elapsedMs < this.awayUntilMs[server];
+  }
+
+  unsettle(ms: number): void {
+    this.unsettledUntilMs = Math.max(this.unsettledUntilMs, this.time.elapsedMs + ms);
+  }
+
+  faultFor(step: string): CallFault | undefined {
+    const { callFaults, callFaultRate } = this.plan;
+    if (!this.isStormy || callFaults.length === 0) return undefined;
+    if (!this.random.chance(POLLS.has(step) ? callFaultRate / 4 : callFaultRate)) return undefined;
+    const fault = this.random.pick(callFaults);
+    // A process that is stopped at its first calls never gets to the steps that matter.
+    if (/^(crash|freeze)/.test(fault) && (this.history.uncleanEnds.length >= MAX_STOPPAGES || this.random.chance(0.7)))
+      return undefined;
+    this.history.met.add(`${fault}: ${step}`);
+    return fault;
+  }
+
+  trace(who: string, what: string, details?: unknown): void {
+    if (!this.options.traces) return;
+    const text = details === undefined ? '' : JSON.stringify(details, brief).replaceAll(/0{8}-0000-4000-8000-0*/g, '#');
+    this.history.trace.push(`${String(this.time.elapsedMs).padStart(6)} ${who} ${what} ${text}`);
+  }
+}
+
+function brief(name: string, value: unknown): unknown {
+  if (value instanceof Map || value instanceof Set) return [...value];
+  if (value instanceof Error) return value.name;
+  if (name === 'stack' || (name !== '' && Array.isArray(value) && value.length === 0)) return undefined;
+  const record = value as { headers?: unknown; value?: Buffer } | null;
+  return record?.headers && record.value ? (/"entry":"(\w+)"/.exec(record.value.toString())?.[1] ?? '') : value;
+}
