@@ -17,7 +17,7 @@ interface Account {
 }
 
 export const Submit = command<Submission>('submit');
-const Entry = event<EntryPayload>('entry', undefined, { key: 'account' });
+export const Entry = event<EntryPayload>('entry', undefined, { key: 'account' });
 const Posted = event<Posting>('posted', undefined, { key: 'account' });
 
 const MENDED: Conduct = {

@@ -11,7 +11,7 @@ const FROZEN_PAST_THE_INBOX: Partial<Plan> = {
   inboxRetentionMs: 0,
   processes: 2,
   callFaults: ['freeze before'],
-  callFaultRate: 0.25,
+  targets: ['commit'],
   incidents: [],
 };
 

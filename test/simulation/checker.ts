@@ -4,12 +4,20 @@ import type { HandlerPlan, Plan } from './plan.js';
 
 const FATAL_CRASHES = 3;
 
-function* checkAcceptance({ submissions }: Plan, { rows, confirmed }: History): Generator<string> {
-  for (const { account, entries, rollsBack } of submissions) {
-    const listed = (rows[`teller/${account}`] ?? []).filter((entry) => entries.includes(entry));
-    const isConfirmed = confirmed.includes(entries[0] as string);
-    const allowed = rollsBack ? [''] : isConfirmed ? [entries.join()] : ['', entries.join()];
-    if (!allowed.includes(listed.join())) yield `acceptance: [${entries}] was stored as [${listed}]`;
+/** An account's accepted entries in their order: as the teller lists them, or else as they reached their topic. */
+function acceptedOf(account: string, { submissions }: Plan, { rows, sent }: History): readonly string[] {
+  if (!submissions.some((each) => each.account === account && each.isDirect)) return rows[`teller/${account}`] ?? [];
+  return [...new Set(sent.filter((each) => each.account === account).map(({ entry }) => entry))];
+}
+
+/** A call that had no answer may have committed or not. */
+function* checkAcceptance(plan: Plan, history: History): Generator<string> {
+  for (const { account, entries, rollsBack, isDirect } of plan.submissions) {
+    const listed = acceptedOf(account, plan, history).filter((entry) => entries.includes(entry));
+    const confirmed = entries.filter((entry) => history.confirmed.includes(entry));
+    const most = rollsBack ? [] : isDirect ? entries.slice(0, confirmed.length + 1) : entries;
+    if (![confirmed.join(), most.join()].includes(listed.join()))
+      yield `acceptance: of [${entries}], [${confirmed}] was confirmed and [${listed}] was stored`;
   }
 }
 
@@ -99,14 +107,14 @@ export function check(plan: Plan, history: History): string[] {
   const seen = new Set<string>();
   const firstCopies = history.postings.filter(({ messageId }) => !seen.has(messageId) && seen.add(messageId));
   const accounts = [...new Set(plan.submissions.map(({ account }) => account))];
-  const acceptedOf = (account: string): readonly string[] => history.rows[`teller/${account}`] ?? [];
+  const accepted = (account: string): readonly string[] => acceptedOf(account, plan, history);
 
   for (const handler of plan.handlers) {
     const effects = firstCopies.filter((posting) => posting.handler === handler.id);
-    found.push(...checkFates(handler.id, accounts.flatMap(acceptedOf), effects, history));
+    found.push(...checkFates(handler.id, accounts.flatMap(accepted), effects, history));
     for (const account of handler.ordered ? accounts : []) {
       const own = effects.filter((effect) => effect.account === account);
-      found.push(...checkOrder(handler.id, acceptedOf(account), own, history));
+      found.push(...checkOrder(handler.id, accepted(account), own, history));
     }
     found.push(...checkRows(handler, plan, effects, history), ...checkAttempts(handler, plan, history));
   }

@@ -3,7 +3,7 @@ import { ConflictError, UnavailableError } from '../../src/model/errors.js';
 import { call } from '../../src/runtime/dispatch/bus.js';
 import { Runtime } from '../../src/runtime/runtime.js';
 import { allTargets } from '../../src/runtime/topics.js';
-import { Submit, wiringFor } from './app.js';
+import { Entry, Submit, wiringFor } from './app.js';
 import { SimulatedHost } from './host.js';
 import type { Submission } from './plan.js';
 import { simulatedStore } from './store.js';
@@ -84,15 +84,21 @@ export class Cluster {
     let member = this.pick();
     for (; !member; member = this.pick()) await time.sleep(200);
     const { host, runtime } = member;
-    const answered = call(runtime.engine, 'command', Submit, submission).then(
-      () => history.confirmed.push(submission.entries[0] as string),
-      (error) => {
-        if (![RangeError, UnavailableError, ConflictError].some((type) => error instanceof type))
-          history.troubles.push(`A submission failed with ${error.stack}`);
-      },
-    );
+    const answered = this.#send(runtime, submission).catch((error) => {
+      if (![RangeError, UnavailableError, ConflictError].some((type) => error instanceof type))
+        history.troubles.push(`A submission failed with ${error.stack}`);
+    });
     await Promise.race([answered, new Promise((resolve) => host.onEnd.push(resolve))]);
     this.busy--;
+  }
+
+  async #send({ engine }: Runtime, submission: Submission): Promise<void> {
+    const { account, entries, isDirect } = submission;
+    if (!isDirect) await call(engine, 'command', Submit, submission);
+    for (const entry of entries) {
+      if (isDirect) await call(engine, 'event', Entry, { account, entry });
+      this.#world.history.confirmed.push(entry);
+    }
   }
 
   #startSoon(): void {

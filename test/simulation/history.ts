@@ -33,12 +33,14 @@ export interface Letter {
 
 /** What happened in one schedule, as plain data. It is all that the checker sees beside the plan. */
 export class History {
-  /** Submissions whose caller was told that they had committed, by their first entry. */
+  /** Entries whose publisher was told that they had committed. */
   readonly confirmed: string[] = [];
   readonly runs: HandlerRun[] = [];
   readonly letters: Letter[] = [];
   /** Crashes and freezes, each with its cause. */
   readonly uncleanEnds: ('poison' | 'fault')[] = [];
+  /** The topic of entries, copies included. */
+  readonly sent: { readonly account: string; readonly entry: string }[] = [];
   /** The result topic, copies included. */
   readonly postings: (Posting & { readonly messageId: string })[] = [];
   /** The entries that each row of the database lists, by `<owner>/<account>`. */

@@ -13,6 +13,7 @@ export class SimulatedHost {
   readonly onEnd: ((crashed: boolean) => void)[] = [];
   /** While it is frozen: what has come due. */
   #overdue: (() => void)[] | undefined;
+  #frozenMs = 0;
 
   constructor(world: World, name: string) {
     this.world = world;
@@ -48,9 +49,9 @@ export class SimulatedHost {
   /** Often past its session and its leases, but never past a handler's timeout, which would rightly cost an attempt. */
   freeze(): void {
     const { world } = this;
-    if (!this.isRunning) return;
-    const longestMs = HANDLER_TIMEOUT_MS / 2 - world.time.elapsedMs / 2;
-    const ms = world.random.chance(0.5) ? world.random.spread(20, 3_000) : world.random.between(4_000, longestMs);
+    const ms = world.random.chance(0.5) ? world.random.spread(20, 3_000) : world.random.between(4_000, 12_000);
+    if (!this.isRunning || this.#frozenMs + ms > HANDLER_TIMEOUT_MS / 2) return;
+    this.#frozenMs += ms;
     const overdue: (() => void)[] = [];
     this.#overdue = overdue;
     world.history.uncleanEnds.push('fault');

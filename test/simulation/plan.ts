@@ -32,6 +32,8 @@ export interface Submission {
   readonly account: string;
   readonly entries: readonly string[];
   readonly rollsBack: boolean;
+  /** Its entries are published one by one, with no aggregate, and it has its account to itself. */
+  readonly isDirect: boolean;
 }
 
 /** Faults that strike one call to a server. */
@@ -47,6 +49,22 @@ export const CALL_FAULTS = [
   'late request',
 ] as const;
 export type CallFault = (typeof CALL_FAULTS)[number];
+
+/** The calls that move a message on. A seed aims its faults at a few, as polls would otherwise draw most of them. */
+export const STEPS = [
+  'partitions.claim',
+  'partitions.note',
+  'admit',
+  'query',
+  'undo',
+  'commit',
+  'commit with SQL',
+  'send',
+  'outbox.remove',
+  'acknowledge',
+  'backlog.wake',
+  'backlog.ready',
+] as const;
 
 /** Faults that come at a time of their own. */
 export const INCIDENTS = ['crash', 'freeze', 'join', 'leave', 'database outage', 'broker outage', 'rival'] as const;
@@ -65,9 +83,10 @@ export interface Plan {
   readonly submissions: readonly Submission[];
   /** By handler, then by entry. */
   readonly conduct: Readonly<Record<string, Readonly<Record<string, Conduct>>>>;
-  readonly faultsEndMs: number;
   readonly callFaults: readonly CallFault[];
-  readonly callFaultRate: number;
+  readonly targets: readonly string[];
+  /** The faults of calls stop after this many, or when the work is done. */
+  readonly callFaultCount: number;
   readonly incidents: readonly { readonly atMs: number; readonly kind: Incident }[];
   readonly losesHints: boolean;
   readonly losesRetryRecords: boolean;
@@ -98,12 +117,14 @@ function planSubmissions(random: Random, endMs: number): Submission[] {
   const bursts = times(random.between(1, 4), () => random.between(0, endMs));
   let count = 0;
   return times(random.between(3, 12), () => {
-    const account = random.pick(accounts);
+    const isDirect = random.chance(0.2);
+    const account = isDirect ? `x${count}_` : random.pick(accounts);
     return {
       atMs: random.pick(bursts) + random.spread(1, 400),
       account,
       entries: times(random.between(1, 4), () => `${account}${++count}`),
-      rollsBack: random.chance(0.1),
+      rollsBack: !isDirect && random.chance(0.1),
+      isDirect,
     };
   });
 }
@@ -128,10 +149,9 @@ function planConduct(random: Random, entries: readonly string[], poison: string 
 /** Each seed turns on only some of the faults: with all of them at once, the first would hide what the rest can do. */
 export function planFor(seed: number): Plan {
   const random = new Random(seed, 0);
-  const faultsEndMs = random.pick([1_000, 3_000, 8_000]);
   const isHeavy = random.chance(0.15);
   const handlers = planHandlers(random, isHeavy ? 2 : 1);
-  const submissions = planSubmissions(random, faultsEndMs * 0.7);
+  const submissions = planSubmissions(random, random.pick([300, 2_000, 5_000]));
   const entries = submissions.flatMap((submission) => submission.entries);
   const poison = random.chance(0.08) ? random.pick(entries) : undefined;
   const share = random.pick(poison ? [0, 0, 0.3] : [0.15, 0.3, 0.6]);
@@ -149,11 +169,11 @@ export function planFor(seed: number): Plan {
     conduct: Object.fromEntries(
       handlers.map(({ id }, at) => [id, planConduct(random, entries, at === 0 ? poison : undefined, isHeavy)]),
     ),
-    faultsEndMs,
     callFaults: CALL_FAULTS.filter(() => random.chance(share)),
-    callFaultRate: random.pick([0.02, 0.08, 0.25]),
+    targets: times(random.between(1, 4), () => random.pick(STEPS)),
+    callFaultCount: random.spread(2, 30),
     incidents: times(kinds.length > 0 ? random.spread(1, 10) : 0, () => ({
-      atMs: Math.min(faultsEndMs, random.pick(submissions).atMs + random.spread(1, 2_000)),
+      atMs: random.pick(submissions).atMs + random.spread(1, 6_000),
       kind: random.pick(kinds),
     })),
     losesHints: random.chance(share),

@@ -22,6 +22,32 @@ function poisoned(seed: number): { plan: Plan; culprit: string } {
   };
 }
 
+/** A slow SQL handler fills the worker beside a quick one, while commits that were given up still land. */
+function congested(seed: number): Plan {
+  const plan = planFor(seed);
+  const entries = plan.submissions.flatMap((submission) => submission.entries);
+  const calm = { failures: 0, isFlaky: false, failsBy: 'throwing', contends: false, crashes: false } as const;
+  const conduct = (slowMs: number) =>
+    Object.fromEntries(entries.map((entry, at) => [entry, { ...calm, takesMs: at % 3 === 0 ? slowMs : 0 }]));
+  const options = { ordered: true, holds: false, rerunnable: false, concurrency: undefined, delaysMs: [] };
+  return {
+    ...plan,
+    processes: 1,
+    partitions: 1,
+    isHeavy: true,
+    handlers: [
+      { ...options, id: 'sql' },
+      { ...options, id: 'plain' },
+    ],
+    conduct: { sql: conduct(1_200 + 40 * seed), plain: conduct(0) },
+    fetchRecords: 1 + (seed % 3),
+    callFaults: ['late request'],
+    targets: ['commit with SQL'],
+    callFaultCount: 30,
+    incidents: [],
+  };
+}
+
 describe('a schedule', () => {
   it('has the same history whenever its seed is run, traced or not', async () => {
     const traces = new Set<string>();
@@ -45,6 +71,13 @@ describe('a schedule', () => {
         blamed.map(({ handler, entry }) => `${handler}/${entry}`),
         `seed ${seed}`,
       ).toEqual([culprit]);
+    }
+  });
+
+  it('parks the messages behind a slow one that a late commit has settled meanwhile', async () => {
+    for (let seed = 1; seed <= 40; seed++) {
+      const plan = congested(seed);
+      expect(check(plan, await simulate(seed, plan)), `seed ${seed}`).toEqual([]);
     }
   });
 });

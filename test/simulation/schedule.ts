@@ -21,7 +21,11 @@ function strike(kind: Incident, world: World, cluster: Cluster, operator: Operat
   else if (kind === 'join') cluster.start();
   else if (kind === 'rival') void operator.rival();
   else if (kind === 'leave') member && cluster.stop(member, cluster.members.size === 1);
-  else awayUntilMs[kind === 'broker outage' ? 'broker' : 'database'] = time.elapsedMs + random.spread(50, 12_000);
+  else {
+    const ms = random.spread(50, 12_000);
+    awayUntilMs[kind === 'broker outage' ? 'broker' : 'database'] = time.elapsedMs + ms;
+    world.unsettle(ms);
+  }
 }
 
 /** What the servers show to be unfinished. */
@@ -46,15 +50,19 @@ async function play(world: World, cluster: Cluster): Promise<void> {
   for (let count = 0; count < plan.processes; count++) cluster.start();
   for (const submission of plan.submissions) void cluster.submit(submission);
   for (const { atMs, kind } of plan.incidents) time.after(atMs, () => strike(kind, world, cluster, operator));
-  const isCalm = (): boolean => !world.isStormy && time.elapsedMs > world.unsettledUntilMs && cluster.busy === 0;
+  world.unsettle(Math.max(0, ...plan.incidents.map(({ atMs }) => atMs)));
+  const isCalm = (): boolean => time.elapsedMs > world.unsettledUntilMs && cluster.busy === 0;
   do await time.sleep(REVIEW_MS);
   while ((await operator.review()) || !isCalm() || unfinished(world).length > 0);
+  world.isStormy = false;
   for (const member of [...cluster.members]) cluster.stop(member, false);
   while (cluster.busy > 0) await time.sleep(REVIEW_MS);
   await operator.review();
 }
 
 function collect({ history, broker, database }: World): void {
+  for (const log of broker.topics.get('entries') ?? [])
+    for (const { value } of log.read(undefined, EVERYTHING).records) history.sent.push(JSON.parse(String(value)));
   for (const { value, headers } of broker.topics.get('posted')?.[0]?.read(undefined, EVERYTHING).records ?? []) {
     const messageId = String(headers.find(([name]) => name === 'ce_id')?.[1]);
     history.postings.push({ ...JSON.parse(String(value)), messageId });

@@ -19,7 +19,9 @@ function received({ options: { sabotage }, database, history }: World, changes: 
     sabotage === 'due time' && row.wait.for === 'retry' ? { ...row, wait: { for: 'turn' } } : row;
   const { partitions } = database.tables;
   const epochOf = (id: number): number => (partitions.nameOf(id) as unknown as { epoch: number }).epoch;
-  for (const { wait } of added) history.met.add(`waiting for ${wait.for}`);
+  const [first] = added;
+  const isHeld = first?.key && database.tables.backlog.lastToken(changes.handler, first.partitionId, first.key);
+  if (first?.wait.for === 'turn') history.met.add(isHeld ? 'parked behind a hold' : 'parked with no hold');
   return Object.assign(new Changes(), changes, {
     fences: sabotage === 'fence' ? fences.map((fence) => ({ ...fence, epoch: epochOf(fence.partitionId) })) : fences,
     marks: sabotage === 'inbox' ? [] : marks,
@@ -48,7 +50,14 @@ export function simulatedStore(host: SimulatedHost): Store {
   return {
     capacity: plan.connections,
     partitions: link.carry('partitions', inner.partitions),
-    backlog: link.carry('backlog', inner.backlog),
+    backlog: link.carry('backlog', {
+      ...inner.backlog,
+      ready(request) {
+        // Postgres would refuse the request, now and at every later try.
+        if (!request.except.every(Boolean)) world.history.troubles.push('The backlog was asked for with no token');
+        return inner.backlog.ready(request);
+      },
+    }),
     outbox: link.carry('outbox', inner.outbox),
     deadLetters: link.carry('deadLetters', inner.deadLetters),
     join: () => inner.join(),

@@ -67,7 +67,7 @@ export function simulatedTransport(host: SimulatedHost): Transport {
       world.history.met.add('lost retry record');
       return [];
     }
-    if (!world.isStormy || !plan.callFaults.includes('lost request') || !random.chance(plan.callFaultRate))
+    if (!world.isStormy || !plan.callFaults.includes('lost request') || !random.chance(0.1))
       return inner.send(topic, records);
     world.history.met.add('partial send');
     await inner.send(topic, records.slice(0, random.between(0, records.length - 1)));

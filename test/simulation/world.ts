@@ -17,9 +17,9 @@ export interface Options {
   readonly traces?: boolean;
 }
 
-// Most calls are polls that find nothing, and would otherwise draw most of the faults.
-const POLLS = new Set(['outbox.read', 'backlog.ready', 'fetch', 'heartbeat']);
-const MAX_STOPPAGES = 5;
+const TARGET_RATE = 0.3;
+const STRAY_RATE = 0.01;
+const MAX_STOPPAGES = 4;
 
 /** What the processes of one schedule share: time, chance, the two servers, and the record of what happened. */
 export class World {
@@ -35,16 +35,15 @@ export class World {
   unsettledUntilMs = 0;
   /** `<handler>/<entry>` of those that the operator has mended. */
   readonly mended = new Set<string>();
+  /** Until the work has drained for the first time. */
+  isStormy = true;
+  #callFaults = 0;
   #ids = 0;
 
   constructor(seed: number, plan: Plan, options: Options) {
     this.plan = plan;
     this.options = options;
     this.random = new Random(seed, 1);
-  }
-
-  get isStormy(): boolean {
-    return this.time.elapsedMs <= this.plan.faultsEndMs;
   }
 
   newId(): string {
@@ -64,13 +63,12 @@ export class World {
   }
 
   faultFor(step: string): CallFault | undefined {
-    const { callFaults, callFaultRate } = this.plan;
-    if (!this.isStormy || callFaults.length === 0) return undefined;
-    if (!this.random.chance(POLLS.has(step) ? callFaultRate / 4 : callFaultRate)) return undefined;
+    const { callFaults, targets } = this.plan;
+    if (!this.isStormy || this.#callFaults >= this.plan.callFaultCount || callFaults.length === 0) return undefined;
+    if (!this.random.chance(targets.includes(step) ? TARGET_RATE : STRAY_RATE)) return undefined;
     const fault = this.random.pick(callFaults);
-    // A process that is stopped at its first calls never gets to the steps that matter.
-    if (/^(crash|freeze)/.test(fault) && (this.history.uncleanEnds.length >= MAX_STOPPAGES || this.random.chance(0.7)))
-      return undefined;
+    if (/^(crash|freeze)/.test(fault) && this.history.uncleanEnds.length >= MAX_STOPPAGES) return undefined;
+    this.#callFaults++;
     this.history.met.add(`${fault}: ${step}`);
     return fault;
   }

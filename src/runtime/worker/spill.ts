@@ -56,8 +56,12 @@ export async function spill(
       if (result && result !== 'not tried') run.partition.lose();
       for (const [at, job] of result ? [] : originals.entries()) {
         const { outcome } = parking.jobs[at] as Job;
-        if (outcome?.kind !== 'parked') run.partition.lose();
-        else job.row = { token: outcome.token, queued: true, attempts: job.attempt - 1 };
+        // A commit that was given up has settled it since its admission. It keeps its entry, so the inbox refuses its run.
+        if (outcome?.kind !== 'parked') {
+          run.partition.lose();
+          continue;
+        }
+        job.row = { token: outcome.token, queued: true, attempts: job.attempt - 1 };
         job.entry = undefined;
         lanes.rows.add(job);
       }
