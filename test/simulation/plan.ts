@@ -132,7 +132,7 @@ function planSubmissions(random: Random, endMs: number): Submission[] {
 function planConduct(random: Random, entries: readonly string[], poison: string | undefined, isHeavy: boolean) {
   const failing = random.pick([0, 0.1, 0.3]);
   const flaky = random.pick([0, 0, 0.3]);
-  const slow = random.pick(isHeavy ? [0, 0.2] : [0, 0, 0, 0.1]);
+  const slow = random.pick(isHeavy ? [0, 0.35] : [0, 0, 0, 0.1]);
   const contending = random.pick([0, 0, 0.5]);
   const waits = random.chance(0.5);
   const conduct = (entry: string): Conduct => ({

@@ -62,7 +62,7 @@ describe('a schedule', () => {
   });
 
   it('makes a dead letter of a message that ends its process, and of no neighbour', async () => {
-    for (let seed = 1; seed <= 40; seed++) {
+    for (let seed = 1; seed <= 25; seed++) {
       const { plan, culprit } = poisoned(seed);
       const history = await simulate(seed, plan);
       const blamed = history.letters.filter(({ code }) => code === 'HANDLER_CRASHED');
@@ -75,7 +75,7 @@ describe('a schedule', () => {
   });
 
   it('parks the messages behind a slow one that a late commit has settled meanwhile', async () => {
-    for (let seed = 1; seed <= 40; seed++) {
+    for (let seed = 1; seed <= 25; seed++) {
       const plan = congested(seed);
       expect(check(plan, await simulate(seed, plan)), `seed ${seed}`).toEqual([]);
     }

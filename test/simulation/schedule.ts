@@ -79,6 +79,9 @@ export async function simulate(seed: number, plan: Plan, options: Options = {}):
   // Either would end a real process.
   const uncaught = (error: unknown): void => void history.troubles.push(`Uncaught: ${(error as Error)?.stack}`);
   process.on('unhandledRejection', uncaught);
+  // Mapping stacks to their sources is costly, and the replay of a seed has them.
+  const { stackTraceLimit } = Error;
+  if (!options.traces) Error.stackTraceLimit = 0;
   let isOver = false;
   void play(world, cluster).then(() => {
     isOver = true;
@@ -86,6 +89,7 @@ export async function simulate(seed: number, plan: Plan, options: Options = {}):
   await time.run(() => isOver || time.elapsedMs > DRAIN_MS || time.steps > MAX_STEPS).catch(uncaught);
   await setImmediate();
   process.off('unhandledRejection', uncaught);
+  Error.stackTraceLimit = stackTraceLimit;
 
   if (!isOver) history.troubles.push(`Not drained after ${time.elapsedMs} ms and ${time.steps} steps`);
   for (const left of unfinished(world)) history.troubles.push(`Left over: ${left}`);

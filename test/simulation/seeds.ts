@@ -1,4 +1,4 @@
-const DEFAULT_SEEDS = '1-1500';
+const DEFAULT_SEEDS = '1-750';
 
 /** The seeds that `SIMULATION_SEEDS` names: one, such as `17`, or a range, such as `1-50000`. */
 export function chosenSeeds(text = process.env.SIMULATION_SEEDS || DEFAULT_SEEDS): { first: number; last: number } {

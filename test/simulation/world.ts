@@ -17,6 +17,9 @@ export interface Options {
   readonly traces?: boolean;
 }
 
+// A schedule has only a few of these calls.
+const RARE_STEPS = ['undo', 'backlog.wake'];
+const RARE_RATE = 0.15;
 const TARGET_RATE = 0.3;
 const STRAY_RATE = 0.01;
 const MAX_STOPPAGES = 4;
@@ -65,7 +68,8 @@ export class World {
   faultFor(step: string): CallFault | undefined {
     const { callFaults, targets } = this.plan;
     if (!this.isStormy || this.#callFaults >= this.plan.callFaultCount || callFaults.length === 0) return undefined;
-    if (!this.random.chance(targets.includes(step) ? TARGET_RATE : STRAY_RATE)) return undefined;
+    const rate = targets.includes(step) ? TARGET_RATE : RARE_STEPS.includes(step) ? RARE_RATE : STRAY_RATE;
+    if (!this.random.chance(rate)) return undefined;
     const fault = this.random.pick(callFaults);
     if (/^(crash|freeze)/.test(fault) && this.history.uncleanEnds.length >= MAX_STOPPAGES) return undefined;
     this.#callFaults++;
