@@ -1,0 +1,39 @@
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+export interface Patch {
+  readonly file: string;
+  /** Must occur exactly once. */
+  readonly find: string;
+  readonly put: string;
+}
+
+export const APP = 'examples/ledger/app.ts';
+export const PUBLISHER = 'test/faults/rig/publisher.ts';
+
+const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
+const PARTS = ['package.json', 'bin', 'dist', 'examples/ledger', PUBLISHER, 'test/faults/rig/random.ts'];
+
+/** Has the handler note each call at once, outside any transaction, so that the note outlives a rollback or a kill. */
+const WITNESS: Patch = {
+  file: APP,
+  find: 'const { account, seq, memo, failures } = entry;',
+  put: `const { account, seq, memo, failures } = entry;
+  const call = JSON.stringify({ memo, attempt, at: Date.now() });
+  process.getBuiltinModule('node:fs').appendFileSync(process.env.CALLS_FILE, call + '\\n');`,
+};
+
+/** Copies the built package and the ledger into `dir`, where a run may change them and no rebuild does. */
+export function install(dir: string, patches: readonly Patch[] = []): void {
+  for (const part of PARTS) cpSync(join(ROOT, part), join(dir, part), { recursive: true });
+  symlinkSync(join(ROOT, 'node_modules'), join(dir, 'node_modules'));
+  for (const { file, find, put } of [WITNESS, ...patches]) {
+    const pieces = readFileSync(join(dir, file), 'utf8').split(find);
+    if (pieces.length !== 2)
+      throw new Error(
+        `A fault test patches "${find}", which ${file} has ${pieces.length - 1} times. Update the patch.`,
+      );
+    writeFileSync(join(dir, file), pieces.join(put));
+  }
+}
