@@ -2,6 +2,8 @@ import { UnavailableError } from '../../src/model/errors.js';
 import type { SimulatedHost } from './host.js';
 import type { ServerName } from './world.js';
 
+const SLOW_MS = 1_500;
+
 export function unavailable(server: ServerName): UnavailableError {
   return new UnavailableError('SIMULATED_OUTAGE', `The ${server} did not answer.`);
 }
@@ -45,6 +47,8 @@ export class Link {
     if (host.isDead) return;
     const fault = world.faultFor(step);
     if (fault) world.trace(name, `meets "${fault}" at ${step}`);
+    // A relay that has lost its lease may still send a copy, when all else has drained.
+    if (fault?.startsWith('slow')) world.unsettle(SLOW_MS);
     const giveUp = (): void => void clock.after(world.latencyMs(), () => reject(unavailable(this.#server)));
 
     const answer = (outcome: unknown, settle: () => void): void => {
@@ -53,7 +57,7 @@ export class Link {
       else if (fault === 'freeze after') host.freeze();
       if (fault === 'lost answer') giveUp();
       else if (fault !== 'late request')
-        clock.after(fault === 'slow answer' ? random.spread(10, 1_500) : world.latencyMs(), settle);
+        clock.after(fault === 'slow answer' ? random.spread(10, SLOW_MS) : world.latencyMs(), settle);
     };
     const arrive = (): void => {
       if (fault === 'lost request' || world.isAway(this.#server)) {
@@ -67,7 +71,7 @@ export class Link {
       );
     };
     const leave = (): void => {
-      let ms = fault === 'slow request' ? random.spread(10, 1_500) : world.latencyMs();
+      let ms = fault === 'slow request' ? random.spread(10, SLOW_MS) : world.latencyMs();
       // The caller is told of an outage, and goes on while its request is still on the way.
       if (fault === 'late request') {
         ms = random.spread(10, 3_000);

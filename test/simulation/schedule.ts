@@ -51,7 +51,7 @@ async function play(world: World, cluster: Cluster): Promise<void> {
   for (const submission of plan.submissions) void cluster.submit(submission);
   for (const { atMs, kind } of plan.incidents) time.after(atMs, () => strike(kind, world, cluster, operator));
   world.unsettle(Math.max(0, ...plan.incidents.map(({ atMs }) => atMs)));
-  const isCalm = (): boolean => time.elapsedMs > world.unsettledUntilMs && cluster.busy === 0;
+  const isCalm = (): boolean => time.elapsedMs > world.unsettledUntilMs + REVIEW_MS && cluster.busy === 0;
   do await time.sleep(REVIEW_MS);
   while ((await operator.review()) || !isCalm() || unfinished(world).length > 0);
   world.isStormy = false;

@@ -34,7 +34,7 @@ export class World {
   readonly database = { tables: new Tables(), connections: new Set<MemoryStore>(), clock: this.time };
   readonly broker = new BrokerState();
   readonly awayUntilMs: Record<ServerName, number> = { database: 0, broker: 0 };
-  /** When the last late request lands, and the last frozen process wakes. */
+  /** When the last slow or late call lands, and the last frozen process wakes. */
   unsettledUntilMs = 0;
   /** `<handler>/<entry>` of those that the operator has mended. */
   readonly mended = new Set<string>();
