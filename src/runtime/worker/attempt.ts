@@ -24,6 +24,7 @@ export class Interruption extends MillraceError {
 }
 
 const IN_FAILED_TRANSACTION = '25P02';
+const FROZEN_MS = 1_000;
 
 /** Whether a statement failed only because an earlier one in its transaction had. */
 export function isAftermath(error: unknown): boolean {
@@ -61,6 +62,7 @@ export class Attempt {
   readonly #scope = new Scope(() => this.#acquire());
   #cancelDeadline: (() => void) | undefined;
   #timed = true;
+  #wasFrozen = false;
   #giveUp: (reason: Error) => void = () => {};
   #eviction: Promise<unknown> | undefined;
 
@@ -156,7 +158,14 @@ export class Attempt {
     if (!this.#timed) return;
     const { id, timeoutMs } = this.#job.handler;
     this.startedAt = this.#engine.clock.now();
-    this.#cancelDeadline = this.#engine.clock.after(Math.max(1, timeoutMs - this.spentMs), () => {
+    const leftMs = Math.max(1, timeoutMs - this.spentMs);
+    this.#cancelDeadline = this.#engine.clock.after(leftMs, () => {
+      // A timer this late means that the process stood still, which is not the handler's doing. It is forgiven once.
+      if (!this.#wasFrozen && this.#engine.clock.now() - this.startedAt > leftMs + FROZEN_MS) {
+        this.#wasFrozen = true;
+        this.#startClock();
+        return;
+      }
       this.interrupt(
         new MillraceError(
           'HANDLER_TIMEOUT',
