@@ -2,6 +2,7 @@ import type { Header } from './ports/record.js';
 
 const MAX_PLACES = 16;
 const MAX_TEXT_BYTES = 256;
+const SHORT = 64;
 /** The header last seen at each place of a record. The next record mostly repeats its name, and often its value. */
 const lastSeen: (readonly [name: string, value: string | null])[] = [];
 
@@ -44,9 +45,16 @@ export function readHeader(
   return header;
 }
 
-/** Writes UTF-8 and returns its length. For short ASCII, a loop is quicker than a call into Node. */
+/** In UTF-8. For short ASCII, a loop is quicker than a call into Node. */
+export function textSize(text: string): number {
+  if (text.length > SHORT) return Buffer.byteLength(text);
+  for (let at = 0; at < text.length; at++) if (text.charCodeAt(at) > 0x7f) return Buffer.byteLength(text);
+  return text.length;
+}
+
+/** Writes UTF-8 and returns its length. */
 export function writeText(bytes: Buffer, start: number, text: string): number {
-  if (text.length > 48) return bytes.write(text, start);
+  if (text.length > SHORT) return bytes.write(text, start);
   for (let at = 0; at < text.length; at++) {
     const unit = text.charCodeAt(at);
     if (unit > 0x7f) return bytes.write(text, start);

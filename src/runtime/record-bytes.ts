@@ -25,7 +25,8 @@ export function roughSize({ key, value, headers }: WireRecord): number {
 
 export function packRecords(records: readonly WireRecord[]): Buffer {
   let size = 0;
-  for (const record of records) size += recordSize(record);
+  // Room for the worst case, as measuring each text would cost as much as writing it.
+  for (const record of records) size += 3 * roughSize(record) - 2 * (record.value?.length ?? 0);
   const bytes = Buffer.allocUnsafe(size);
   let at = 0;
   const put = (field: Field): void => {
@@ -43,7 +44,7 @@ export function packRecords(records: readonly WireRecord[]): Buffer {
       put(header[1]);
     }
   }
-  return bytes;
+  return bytes.subarray(0, at);
 }
 
 /** A header's value may come back as text or as bytes. The records share memory with `bytes`. */

@@ -1,9 +1,9 @@
-import { randomUUID } from 'node:crypto';
 import { type DestinationStream, pino } from 'pino';
 import { ConfigurationError } from '../model/errors.js';
 import type { Host, Logger } from '../runtime/ports/host.js';
 import { systemClock } from '../runtime/system-clock.js';
 import { escapeCharacter } from '../runtime/text.js';
+import { newId } from './ids.js';
 import type { Environment } from './options.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
@@ -27,20 +27,6 @@ export function createLogger(env: Environment, destination?: DestinationStream):
     },
     destination,
   );
-}
-
-let lastMs = 0;
-let prefix = '';
-
-/** Version 7: ids of one moment are neighbours, so an inbox's index grows at its end rather than everywhere. */
-function newId(): string {
-  const now = Date.now();
-  if (now !== lastMs) {
-    const hex = now.toString(16).padStart(12, '0');
-    prefix = `${hex.slice(0, 8)}-${hex.slice(8)}-7`;
-    lastMs = now;
-  }
-  return prefix + randomUUID().slice(prefix.length);
 }
 
 export function systemHost(log: Logger): Host {

@@ -1,3 +1,5 @@
+import { textSize, writeText } from '../../runtime/header-bytes.js';
+
 // Arrays in Postgres's binary form. As text, every element would be escaped here and parsed there, and bytes doubled.
 const HEADER_BYTES = 20;
 
@@ -44,19 +46,25 @@ export function int8s(items: readonly (number | null | undefined)[]): Buffer {
   );
 }
 
+const UUID_PAIRS = [0, 2, 4, 6, 9, 11, 14, 16, 19, 21, 24, 26, 28, 30, 32, 34];
+const DIGITS = Int16Array.from({ length: 128 }, (_, unit) => Number.parseInt(String.fromCharCode(unit), 16) + 1);
+
+function writeUuid(uuid: string, bytes: Buffer, start: number): void {
+  let at = start;
+  for (const pair of UUID_PAIRS) {
+    const high = DIGITS[uuid.charCodeAt(pair)];
+    const low = DIGITS[uuid.charCodeAt(pair + 1)];
+    if (!high || !low) throw new TypeError(`"${uuid}" is not a UUID.`);
+    bytes[at++] = ((high - 1) << 4) | (low - 1);
+  }
+}
+
 export function uuids(items: readonly (string | null)[]): Buffer {
-  return encode(
-    2950,
-    items,
-    () => 16,
-    (item, bytes, at) => {
-      if (bytes.write(item.replaceAll('-', ''), at, 16, 'hex') !== 16) throw new TypeError(`"${item}" is not a UUID.`);
-    },
-  );
+  return encode(2950, items, () => 16, writeUuid);
 }
 
 export function texts(items: readonly (string | null)[]): Buffer {
-  return encode(25, items, Buffer.byteLength, (item, bytes, at) => bytes.write(item, at));
+  return encode(25, items, textSize, (item, bytes, at) => writeText(bytes, at, item));
 }
 
 export function byteas(items: readonly Buffer[]): Buffer {
@@ -64,6 +72,6 @@ export function byteas(items: readonly Buffer[]): Buffer {
     17,
     items,
     ({ length }) => length,
-    (item, bytes, at) => item.copy(bytes, at),
+    (item, bytes, at) => bytes.set(item, at),
   );
 }

@@ -31,7 +31,7 @@ export class Scope {
   readonly #interleaved: boolean;
   #acquiring: Promise<Transaction> | undefined;
   #waitingForTransaction = 0;
-  readonly #pending = new Set<Promise<unknown>>();
+  #pending: Set<Promise<unknown>> | undefined;
   /** Set when the work must not count, even if the handler swallowed the error. */
   #spoiled: Error | undefined;
   #ended = false;
@@ -91,7 +91,7 @@ export class Scope {
 
   /** Waits for statements that the handler did not await. Then tells why its work cannot be kept, if it cannot. */
   trouble(): Eventually<Error | undefined> {
-    if (this.#pending.size > 0) return Promise.allSettled(this.#pending).then(() => this.trouble());
+    if (this.#pending?.size) return Promise.allSettled(this.#pending).then(() => this.trouble());
     if (!this.transaction || this.#interleaved) return this.#spoiled;
     const trouble = this.transaction.trouble();
     return trouble instanceof Promise ? trouble.then((error) => error ?? this.#spoiled) : (trouble ?? this.#spoiled);
@@ -127,12 +127,13 @@ export class Scope {
     // Statements that wait for the transaction go first, so that all keep the order in which they were given.
     const result =
       this.transaction && this.#waitingForTransaction === 0 ? work(this.transaction) : this.#useLater(work);
+    this.#pending ??= new Set();
     this.#pending.add(result);
     result.then(
-      () => this.#pending.delete(result),
+      () => this.#pending?.delete(result),
       (error) => {
         this.sqlError ??= error;
-        this.#pending.delete(result);
+        this.#pending?.delete(result);
       },
     );
     return result;

@@ -16,17 +16,23 @@ interface Entry extends StoredState {
   readonly storedVersion: number;
 }
 
+function isSame(a: StateRef, b: StateRef): boolean {
+  return a.id === b.id && a.type === b.type;
+}
+
 /** States as one piece of work sees them. A layer above another is dropped if its work fails, and merged if not. */
 export class StateCache {
   readonly #parent: StateCache | undefined;
-  #entries: Map<string, Entry> | undefined;
+  /** Most layers hold one state, which then needs no map. */
+  #first: Entry | undefined;
+  #others: Map<string, Entry> | undefined;
 
   constructor(parent?: StateCache) {
     this.#parent = parent;
   }
 
   get(ref: StateRef): Entry | undefined {
-    return this.#entries?.get(stateName(ref)) ?? this.#parent?.get(ref);
+    return this.#own(ref) ?? this.#parent?.get(ref);
   }
 
   loaded(ref: StateRef, { version, json }: StoredState): void {
@@ -40,19 +46,18 @@ export class StateCache {
 
   /** Whether this layer has changed the state since it first saw it. */
   isChanged(ref: StateRef): boolean {
-    const own = this.#entries?.get(stateName(ref));
+    const own = this.#own(ref);
     return own !== undefined && own.version !== (this.#parent?.get(ref)?.version ?? own.storedVersion);
   }
 
   mergeIntoParent(): void {
-    if (!this.#entries || !this.#parent) return;
-    for (const entry of this.#entries.values()) this.#parent.#set(entry);
+    if (this.#parent) for (const entry of this.#entries()) this.#parent.#set(entry);
   }
 
   /** The changes of this layer and of those below it that the database does not have yet. */
   unsaved(): StateWrite[] {
-    const below = this.#parent?.unsaved().filter((write) => !this.#entries?.has(stateName(write))) ?? [];
-    for (const { ref, version, json, storedVersion } of this.#entries?.values() ?? []) {
+    const below = this.#parent?.unsaved().filter((write) => !this.#own(write)) ?? [];
+    for (const { ref, version, json, storedVersion } of this.#entries()) {
       if (version !== storedVersion)
         below.push({ type: ref.type, id: ref.id, expectedVersion: storedVersion, version, json: json as string });
     }
@@ -63,8 +68,21 @@ export class StateCache {
     for (const write of writes) this.loaded({ type: write.type, id: write.id }, write);
   }
 
+  #own(ref: StateRef): Entry | undefined {
+    return this.#first && isSame(this.#first.ref, ref) ? this.#first : this.#others?.get(stateName(ref));
+  }
+
+  #entries(): Entry[] {
+    if (!this.#first) return [];
+    return this.#others ? [this.#first, ...this.#others.values()] : [this.#first];
+  }
+
   #set(entry: Entry): void {
-    this.#entries ??= new Map();
-    this.#entries.set(stateName(entry.ref), entry);
+    if (!this.#first || isSame(this.#first.ref, entry.ref)) {
+      this.#first = entry;
+    } else {
+      this.#others ??= new Map();
+      this.#others.set(stateName(entry.ref), entry);
+    }
   }
 }

@@ -29,7 +29,7 @@ export function headersAsText(headers: readonly Header[]): Headers {
 }
 
 export function inheritedHeaders(headers: readonly Header[]): readonly Header[] {
-  return headers.filter((header) => !NOT_INHERITED.test(header[0]));
+  return headers.filter((header) => !header[0].startsWith('ce_') && !NOT_INHERITED.test(header[0]));
 }
 
 /** The inherited headers, with those that the sender gave in their place. */

@@ -53,7 +53,7 @@ export function forwarding(channel: ErrorChannel, job: Job, { name, message, sta
   return {
     async run(_, { publish }) {
       const payload = await orElse(
-        () => job.decode?.(),
+        () => job.decode(),
         () => null,
       );
       const failure: Failure = {

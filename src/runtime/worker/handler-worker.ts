@@ -27,6 +27,8 @@ export interface HandlerEvents {
 }
 
 const ADMISSION_JOBS = 500;
+/** A run loads and saves its aggregate once, however many jobs it has. */
+const STATE_RUN_JOBS = 16;
 const MAX_PIPELINES = 3;
 
 /** One handler in one worker. Its jobs go from the lanes through admission to a runner, and on to a commit. */
@@ -115,7 +117,8 @@ export class HandlerWorker {
     if (this.#admitted.length >= ADMISSION_JOBS / 2 || this.#takenJobs + room > maxTaken) return Infinity;
     // Few keys get long runs, so that a hot key still commits in groups; a slow handler gets short ones.
     const affordable = this.handler.rerunnable ? room : GROUP_OPEN_MS / this.#runner.averageMs;
-    const runs = this.lanes.take(room, Math.max(1, Math.floor(Math.min(room / this.lanes.readyKeys, affordable))));
+    const wanted = Math.max(room / this.lanes.readyKeys, this.handler.routes[0]?.state ? STATE_RUN_JOBS : 1);
+    const runs = this.lanes.take(room, Math.max(1, Math.floor(Math.min(wanted, affordable))));
     if (runs.length === 0) return Infinity;
     for (const run of runs) {
       this.#taken.set(run, run.jobs.length);
@@ -218,6 +221,8 @@ export class HandlerWorker {
     else if (!failure && run.jobs[0]?.outcome) this.#monitor.succeeded();
     this.#events.journal.ended(run, !failure);
     this.lanes.finish(run, !failure, failure !== undefined && setBack(run, failure));
+    // A job is old by now, and would keep its young outcome from the cheap collections.
+    for (const job of run.jobs) job.outcome = undefined;
 
     const taken = this.#taken.get(run) ?? 0;
     this.#taken.delete(run);

@@ -23,7 +23,7 @@ export interface IntakeOwner {
   fail(error: Error): void;
 }
 
-const WORKER_RECORDS = 6_000;
+const WORKER_RECORDS = 12_000;
 const WORKER_BYTES = 32 * 1024 * 1024;
 const MIN_RECORDS = 200;
 const MIN_BYTES = 256 * 1024;

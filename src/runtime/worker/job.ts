@@ -40,7 +40,7 @@ export class Job {
   type: string | null = null;
   /** Decoded at intake, and given to the first run only: a handler may change it. */
   decoded: { readonly payload: unknown } | undefined;
-  decode: (() => Eventually<unknown>) | undefined;
+  decoder: ((job: Job) => Eventually<unknown>) | undefined;
   state: StateRef | undefined;
   deduplicationMark: string | undefined;
   /** Known without running the handler. */
@@ -87,6 +87,10 @@ export class Job {
   takePayload(): Eventually<unknown> {
     const { decoded } = this;
     this.decoded = undefined;
-    return decoded ? decoded.payload : this.decode?.();
+    return decoded ? decoded.payload : this.decode();
+  }
+
+  decode(): Eventually<unknown> {
+    return this.decoder?.(this);
   }
 }

@@ -76,11 +76,11 @@ export class Lanes {
       if (room <= 0) break;
       this.#ready.delete(lane);
       const most = (lane.rows[0] ?? lane.arrivals[0])?.isOrdinary ? Math.min(length, room) : 1;
-      const jobs = this.#claim(lane, lane.rows, most, true);
+      const hasRows = lane.rows.length > 0;
+      const jobs = this.#claim(lane, hasRows ? lane.rows : lane.arrivals, most, true);
       // Arrivals may run only behind all of the key's rows. With rows left over they can only be parked, as the key stays held.
-      if (jobs.length > 0 && lane.arrivals.length > 0)
+      if (hasRows && jobs.length > 0 && lane.arrivals.length > 0)
         jobs.push(...this.#claim(lane, lane.arrivals, Math.min(MAX_RIDERS, room - jobs.length), false));
-      else if (lane.rows.length === 0 && jobs.length === 0) jobs.push(...this.#claim(lane, lane.arrivals, most, true));
       room -= jobs.length;
       if (jobs.length > 0) runs.push(this.#start(lane, jobs));
       else this.#contending.add(lane);
@@ -128,9 +128,13 @@ export class Lanes {
     this.#running.delete(run);
     lane.run = undefined;
     for (const claim of lane.claims) if (this.#claims.get(claim) === lane) this.#claims.delete(claim);
-    lane.claims = [];
-    if (committed) this.#forget(run.settled);
-    this.#putBack(lane, committed ? run.jobs.filter((job) => !job.outcome) : run.jobs);
+    lane.claims.length = 0;
+    if (committed && run.jobs.every((job) => job.outcome)) {
+      this.#forget(run.jobs);
+    } else {
+      if (committed) this.#forget(run.settled);
+      this.#putBack(lane, committed ? run.jobs.filter((job) => !job.outcome) : run.jobs);
+    }
 
     if (reload || (committed && run.blocked)) this.#forget(lane.rows.splice(0));
     if (reload) {
@@ -141,8 +145,9 @@ export class Lanes {
     else if (run.pauseMs > 0) this.#pause(lane, run.pauseMs);
     else this.#ready.add(lane);
 
+    if (this.#contending.size === 0) return;
     for (const contender of this.#contending) this.#ready.add(contender);
-    if (this.#contending.size > 0) this.#contending.clear();
+    this.#contending.clear();
   }
 
   /** Forgets a revoked partition's jobs. Those in a run go when it ends. */

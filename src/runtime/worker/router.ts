@@ -1,7 +1,7 @@
 import { type AsyncHandler, resolveAsyncHandler } from '../../model/async-handler.js';
 import { UnavailableError, UnreadableError } from '../../model/errors.js';
 import type { Route } from '../../model/handler.js';
-import { isAvro, type MessageType } from '../../model/message.js';
+import { isAvro } from '../../model/message.js';
 import { tombstone, unhandled } from '../../model/raw-events.js';
 import type { WiredChannel } from '../../model/wiring.js';
 import { deduplicationMark } from '../dispatch/deduplication.js';
@@ -106,9 +106,10 @@ export class Router {
       job.failure = { error };
       return job;
     }
-    job.decode = () => this.#decode(route.message, job.record, type);
+    // One function for all ordinary jobs: a closure would keep all that this call has seen alive with each.
+    job.decoder = route.message === unhandled ? this.#unhandledDecoder(type) : this.#decode;
     return orElse(
-      () => andThen(job.decode?.(), (payload) => this.#inspect(job, route, payload)),
+      () => andThen(job.decode(), (payload) => this.#inspect(job, route, payload)),
       (cause) => {
         if (cause instanceof UnavailableError) throw cause;
         job.failure = { error: cause };
@@ -117,13 +118,16 @@ export class Router {
     );
   }
 
-  #decode(message: MessageType, record: ReceivedRecord, type: string | null): Eventually<unknown> {
+  #unhandledDecoder(type: string | null): (job: Job) => unknown {
+    return ({ record }) => ({
+      type: headerText(record, 'ce_type') ?? (type === unhandled.name ? null : type),
+      value: Buffer.from(record.value ?? ''),
+    });
+  }
+
+  readonly #decode = ({ route, record }: Job): Eventually<unknown> => {
+    const { message } = route as Route;
     if (message === tombstone) return { key: record.key?.toString() ?? null };
-    if (message === unhandled)
-      return {
-        type: headerText(record, 'ce_type') ?? (type === unhandled.name ? null : type),
-        value: Buffer.from(record.value ?? ''),
-      };
     if (!isAvro(message.schema) && record.value?.length === 0) {
       throw new UnreadableError(
         'EMPTY_RECORD',
@@ -131,7 +135,7 @@ export class Router {
       );
     }
     return decodePayload(this.#engine.avro, message, record);
-  }
+  };
 
   #inspect(job: Job, { state }: Route, payload: unknown): Job {
     const { id, deduplicate } = job.handler;
