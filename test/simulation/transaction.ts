@@ -1,7 +1,7 @@
 import type { QueryConfig, QueryResult } from 'pg';
 import { ConflictError, UnavailableError } from '../../src/model/errors.js';
 import type { Changes, StateRef, StateWrite } from '../../src/runtime/ports/changes.js';
-import type { StepLimits, Transaction } from '../../src/runtime/ports/store.js';
+import type { Lookahead, StepLimits, Transaction } from '../../src/runtime/ports/store.js';
 import type { SimulatedHost } from './host.js';
 import { Link, unavailable } from './link.js';
 
@@ -28,6 +28,7 @@ export class SimulatedTransaction implements Transaction {
   // What the client knows.
   readonly #pending = new Set<Promise<unknown>>();
   readonly #limits: StepLimits[] = [];
+  #ahead: { statements: readonly QueryConfig[]; used: number; left: number } | undefined;
   #release: (() => void) | undefined;
   #broken: Error | undefined;
   #failure: Error | undefined;
@@ -50,11 +51,25 @@ export class SimulatedTransaction implements Transaction {
     this.#link = new Link(host, 'database', true);
   }
 
+  /** Runs nothing, which the port allows, but takes time and answers as if some had succeeded. */
+  async runAhead(statements: readonly QueryConfig[]): Promise<Lookahead> {
+    const { world } = this.#host;
+    world.history.met.add('lookahead');
+    await new Promise<void>((resolve) => this.#host.clock.after(world.latencyMs(), resolve));
+    this.#ahead = { statements, used: 0, left: world.random.between(0, statements.length) };
+    return this.#ahead;
+  }
+
   beginStep(limits: StepLimits): void {
     this.#limits.push(limits);
   }
 
-  query({ text, values = [] }: QueryConfig): Promise<QueryResult> {
+  query(config: QueryConfig): Promise<QueryResult> {
+    const { text, values = [] } = config;
+    const ahead = this.#ahead;
+    if (ahead?.left && ahead.statements[ahead.used] === config)
+      Object.assign(ahead, { used: ahead.used + 1, left: ahead.left - 1 });
+    else if (ahead) ahead.left = 0;
     const answer = this.#statement('query', [text, values], async () => {
       const [first, id, entry] = values as [string, string, string];
       if (text === SQL.fail) throw sqlError('22012', first);

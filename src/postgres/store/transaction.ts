@@ -8,12 +8,13 @@ import {
   type StateWrite,
   type StoredState,
 } from '../../runtime/ports/changes.js';
-import type { StepLimits, Transaction } from '../../runtime/ports/store.js';
+import type { Lookahead, StepLimits, Transaction } from '../../runtime/ports/store.js';
 import type { Connection } from '../connection.js';
 import { isOutage, unavailable } from '../errors.js';
 import type { DatabaseSettings } from '../settings.js';
 import { type Statement, Wire } from '../wire/wire.js';
-import { conflictOf, sqlStateOf, toState, versionConflict } from './conflicts.js';
+import { AFTERMATH, conflictOf, sqlStateOf, toState, versionConflict } from './conflicts.js';
+import { StepsAhead } from './steps-ahead.js';
 import { BY_INDEX } from './tables.js';
 import { STALE, VERSION_CHANGED } from './write-sql.js';
 import type { Writes } from './writes.js';
@@ -25,15 +26,17 @@ export interface TransactionContext {
   explain(changes: Changes, error: unknown): Promise<unknown>;
 }
 
-const SAVEPOINT: Statement = { text: 'savepoint millrace_step' };
-const UNDO: Statement = { text: 'rollback to savepoint millrace_step' };
+const STEP = 'millrace_step';
+/** A rollback to a savepoint also undoes the limits that were set after it. */
+const UNKNOWN = 'unknown';
 const LIMITS = `select set_config('lock_timeout', $1, true), set_config('statement_timeout', $2, true),
   set_config('idle_in_transaction_session_timeout', $3, true)`;
 const MAX_TIMEOUT_MS = 2 ** 31 - 1;
 const STATE_LOCK_MS = 500;
 const COMMIT_LOCK_MS = 10_000;
 const COMMIT_STATEMENT_MS = 60_000;
-const AFTERMATH = '25P02';
+const AHEAD_LOCK_MS = 50;
+const AHEAD_STATEMENT_MS = 250;
 const UNIQUE_VIOLATION = '23505';
 
 function ignore(): void {}
@@ -54,6 +57,10 @@ export class PostgresTransaction implements Transaction {
   #slowIsConflict = false;
   /** What a handler's SQL may have left for the next message in this transaction to trip over. */
   readonly #left = { settings: false, savepoints: false };
+  #savepoint = STEP;
+  #ahead: StepsAhead | undefined;
+  /** While steps are being taken from `#ahead`: the current one, of which nothing has been sent. */
+  #step: { readonly limits: StepLimits; isTaken: boolean } | undefined;
   #pending = 0;
   #onQuiet: (() => void)[] = [];
   /** Why the transaction is aborted. Undoing the step clears it. */
@@ -68,16 +75,33 @@ export class PostgresTransaction implements Transaction {
     this.#idleMs = idleMs;
   }
 
-  beginStep({ lockMs, statementMs, slowIsConflict }: StepLimits): void {
+  async runAhead(statements: readonly pg.QueryConfig[]): Promise<Lookahead> {
+    const ahead = new StepsAhead(statements);
+    if (this.#ended || this.#broken) return ahead;
+    this.#step = undefined;
+    this.#catchUp();
+    this.#endStep();
+    this.#limit(AHEAD_LOCK_MS, AHEAD_STATEMENT_MS);
+    await ahead.run(this.#wire, (error) => this.#break(error));
+    this.#ahead = ahead;
+    return ahead;
+  }
+
+  beginStep(limits: StepLimits): void {
     if (this.#ended) return;
-    this.#slowIsConflict = slowIsConflict;
-    if (this.#left.savepoints) this.#control({ text: 'release savepoint millrace_step' });
-    this.#left.savepoints = false;
-    this.#limit(lockMs, statementMs);
-    this.#control(SAVEPOINT);
+    this.#slowIsConflict = limits.slowIsConflict;
+    if (this.#ahead) this.#step = { limits, isTaken: false };
+    else this.#openStep(limits);
   }
 
   query(config: pg.QueryConfig): Promise<pg.QueryResult> {
+    const taken = this.#step?.isTaken === false && !this.#ended ? this.#ahead?.take(config) : undefined;
+    if (taken && this.#step) {
+      this.#step.isTaken = true;
+      this.#savepoint = taken.savepoint;
+      return Promise.resolve(taken.result);
+    }
+    if (!this.#ended) this.#catchUp();
     if (kindOfStatement(config.text) === 'isolated') {
       this.#left.settings ||= /\b(set|set_config|reset)\b/i.test(config.text);
       this.#left.savepoints ||= /\bsavepoint\b/i.test(config.text);
@@ -93,12 +117,14 @@ export class PostgresTransaction implements Transaction {
   }
 
   async undoStep(): Promise<void> {
+    if (!this.#ended) this.#catchUp();
     // In the same batch as a statement that fails, it would be skipped.
     this.#wire.flush();
-    await this.#send(UNDO).catch((error: unknown) => {
+    await this.#send({ text: `rollback to savepoint ${this.#savepoint}` }).catch((error: unknown) => {
       throw this.#ended ? error : this.#break(error);
     });
     this.#left.settings = false;
+    if (this.#savepoint !== STEP) this.#limits = UNKNOWN;
   }
 
   async loadState(ref: StateRef, lock: boolean): Promise<StoredState> {
@@ -133,6 +159,8 @@ export class PostgresTransaction implements Transaction {
   async #commit(changes: Changes): Promise<void> {
     const trouble = this.#pending > 0 ? await this.trouble() : this.trouble();
     if (trouble) throw trouble;
+    this.#step = undefined;
+    this.#catchUp();
     const { writes } = this.#context;
     const statements = writes.changes(changes);
     const sent: Promise<pg.QueryResult>[] = [];
@@ -173,6 +201,30 @@ export class PostgresTransaction implements Transaction {
     this.#connection.release(this.#broken !== undefined);
   }
 
+  #openStep({ lockMs, statementMs }: StepLimits): void {
+    this.#endStep();
+    this.#limit(lockMs, statementMs);
+    this.#savepoint = STEP;
+    this.#control({ text: `savepoint ${STEP}` });
+  }
+
+  #endStep(): void {
+    if (this.#left.savepoints) this.#control({ text: `release savepoint ${this.#savepoint}` });
+    this.#left.savepoints = false;
+  }
+
+  /** Undoes what was run ahead and not taken, and leaves the current step as if nothing had been. */
+  #catchUp(): void {
+    if (!this.#ahead) return;
+    const [savepoint, step] = [this.#ahead.abandon(), this.#step];
+    this.#ahead = undefined;
+    this.#step = undefined;
+    if (savepoint)
+      for (const verb of ['rollback to', 'release']) this.#control({ text: `${verb} savepoint ${savepoint}` });
+    if (step?.isTaken) this.#limit(step.limits.lockMs, step.limits.statementMs);
+    else if (step) this.#openStep(step.limits);
+  }
+
   #limit(lockMs: number, statementMs: number): void {
     this.#begin();
     if (this.#left.settings) {
@@ -205,6 +257,7 @@ export class PostgresTransaction implements Transaction {
   }
 
   #own(statement: Statement): Promise<pg.QueryResult> {
+    if (!this.#ended) this.#catchUp();
     return this.#send(statement).catch((error: unknown) => {
       throw this.#broken ?? conflictOf(error, this.#slowIsConflict) ?? error;
     });

@@ -11,6 +11,9 @@ export class NeedsIsolation extends MillraceError {
   }
 }
 
+/** `first` is the statement that will be sent first, where that is one with no locks or settings of its own. */
+type Acquire = (first?: QueryConfig) => Eventually<Transaction>;
+
 function ignore(): void {}
 
 /** A rejection that cannot end the process if the handler never looks at it. */
@@ -27,7 +30,7 @@ export class Scope {
   statements = 0;
   /** The first of those to fail, if any. */
   sqlError: unknown;
-  readonly #acquire: () => Eventually<Transaction>;
+  readonly #acquire: Acquire;
   readonly #interleaved: boolean;
   #acquiring: Promise<Transaction> | undefined;
   #waitingForTransaction = 0;
@@ -38,7 +41,7 @@ export class Scope {
   #abortReason: Error | undefined;
   #controller: AbortController | undefined;
 
-  constructor(acquire: () => Eventually<Transaction>, interleaved = false) {
+  constructor(acquire: Acquire, interleaved = false) {
     this.#acquire = acquire;
     this.#interleaved = interleaved;
   }
@@ -73,10 +76,13 @@ export class Scope {
       );
     }
     if (kind === 'isolated' && this.#interleaved) return quietRejection(this.spoil(new NeedsIsolation()));
-    return this.#use((transaction) => {
-      this.statements++;
-      return transaction.query(config);
-    });
+    return this.#use(
+      (transaction) => {
+        this.statements++;
+        return transaction.query(config);
+      },
+      kind === 'plain' ? config : undefined,
+    );
   }
 
   /** Millrace's own reads and writes in the handler's transaction. */
@@ -116,11 +122,11 @@ export class Scope {
     );
   }
 
-  #use<Result>(work: (transaction: Transaction) => Promise<Result>): Promise<Result> {
+  #use<Result>(work: (transaction: Transaction) => Promise<Result>, first?: QueryConfig): Promise<Result> {
     const refusal = this.refusal();
     if (refusal) return quietRejection(refusal);
     if (!this.transaction && !this.#acquiring) {
-      const acquired = this.#acquire();
+      const acquired = this.#acquire(first);
       if (acquired instanceof Promise) this.#acquiring = acquired;
       else this.transaction = acquired;
     }

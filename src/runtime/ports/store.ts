@@ -35,7 +35,19 @@ export interface StepLimits {
   readonly slowIsConflict: boolean;
 }
 
+export interface Lookahead {
+  /** How many of the statements have been taken by their steps. */
+  readonly used: number;
+  /** How many more can be. */
+  readonly left: number;
+}
+
 export interface Transaction {
+  /**
+   * Between steps: a hint that the next ones will start with these very statements, which may then be run at once. It
+   * changes no outcome, as whatever was run ahead is undone unseen when anything else is asked for. Never rejects.
+   */
+  runAhead?(statements: readonly QueryConfig[]): Promise<Lookahead>;
   /** Starts a part that can be undone alone. */
   beginStep(limits: StepLimits): void;
   /** A handler's own SQL. It rejects with the driver's own errors. */

@@ -1,3 +1,4 @@
+import type { QueryConfig } from 'pg';
 import { ConflictError, MillraceError, UnavailableError } from '../../model/errors.js';
 import type { Route } from '../../model/handler.js';
 import { Scope } from '../dispatch/scope.js';
@@ -59,7 +60,7 @@ export class Attempt {
   readonly #run: Run;
   readonly #job: Job;
   readonly #seat: Seat;
-  readonly #scope = new Scope(() => this.#acquire());
+  readonly #scope = new Scope((first) => this.#acquire(first));
   #cancelDeadline: (() => void) | undefined;
   #timed = true;
   #wasFrozen = false;
@@ -147,8 +148,8 @@ export class Attempt {
     return { kind: 'failed', error: isAftermath(error) ? (trouble ?? error) : error };
   }
 
-  #acquire(): Eventually<Transaction> {
-    const transaction = this.#seat.step(this.#job);
+  #acquire(first: QueryConfig | undefined): Eventually<Transaction> {
+    const transaction = this.#seat.step(this.#job, first);
     if (!(transaction instanceof Promise)) return transaction;
     this.#stopClock();
     return transaction.finally(() => this.#startClock());

@@ -1,57 +1,15 @@
+import type { QueryConfig } from 'pg';
 import type { AsyncHandler } from '../../model/async-handler.js';
 import type { Engine } from '../engine.js';
-import type { Transaction } from '../ports/store.js';
-import type { CommitResult, Committer } from './committer.js';
-import type { Run } from './run.js';
+import type { Committer } from './committer.js';
+import { Foresight } from './foresight.js';
+import { type Applicant, Group } from './group.js';
 
-// Postgres keeps 64 subtransactions of a transaction in shared memory; one more slows every session on the server.
-const MAX_STEPS = 60;
-/** A group takes no new message after this long. */
-export const GROUP_OPEN_MS = 50;
-/** After this long, a message that keeps finished ones from committing is undone, and run again alone. */
-export const GROUP_LIMIT_MS = 1_000;
 const IDLE_MARGIN_MS = 5_000;
 /** For this long after a conflict, groups take turns: side by side, those that want the same rows only deadlock. */
 const CAUTION_MS = 3_000;
 /** A group that keeps its turn for longer waits for something else, and the next may start. */
 const TURN_MS = 100;
-
-/** One transaction that runs use in turn. */
-export class Group {
-  readonly transaction: Transaction;
-  readonly runs: Run[] = [];
-  /** Attempts that have ended in it. */
-  finished = 0;
-  steps = 0;
-  closed = false;
-  readonly result: Promise<CommitResult>;
-  conclude: (result: Promise<CommitResult>) => void = () => {};
-  readonly cancelLimit: () => void;
-  readonly #closesAt: number;
-
-  constructor(transaction: Transaction, { clock }: Engine) {
-    this.transaction = transaction;
-    this.#closesAt = clock.now() + GROUP_OPEN_MS;
-    this.result = new Promise((resolve) => {
-      this.conclude = resolve;
-    });
-    this.cancelLimit = clock.after(GROUP_LIMIT_MS, () => {
-      if (this.finished > 0) this.runs.at(-1)?.attempt?.evict();
-    });
-  }
-
-  hasRoom(now: number): boolean {
-    return !this.closed && this.steps < MAX_STEPS && now < this.#closesAt;
-  }
-}
-
-export interface Applicant {
-  readonly run: Run;
-  /** It must be the first of its group. */
-  readonly first: boolean;
-  admit(group: Group): void;
-  refuse(error: unknown): void;
-}
 
 export function transactionIdleMs({ timeoutMs }: AsyncHandler): number {
   return timeoutMs + IDLE_MARGIN_MS;
@@ -69,6 +27,9 @@ export class Groups {
   readonly #committer: Committer;
   readonly #leaders = new Set<Applicant>();
   readonly #followers = new Set<Applicant>();
+  /** Followers that a group has set aside for itself. */
+  readonly #reserved = new Set<Applicant>();
+  readonly #foresight = new Foresight();
   #open = 0;
   #opening = 0;
   #cautiousUntil = -Infinity;
@@ -87,7 +48,7 @@ export class Groups {
   }
 
   withdraw(applicant: Applicant): boolean {
-    return this.#leaders.delete(applicant) || this.#followers.delete(applicant);
+    return this.#leaders.delete(applicant) || this.#followers.delete(applicant) || this.#reserved.delete(applicant);
   }
 
   metConflict(): void {
@@ -96,7 +57,11 @@ export class Groups {
 
   /** The run whose turn it was is done with the group. */
   pass(group: Group): void {
-    if (group.hasRoom(this.#engine.clock.now()) && this.#seat(group, this.#followers)) return;
+    const now = this.#engine.clock.now();
+    // What ended a lookahead early would end the next one too, so that follower gets a step of its own.
+    const missed = group.ahead !== undefined && group.ahead.lookahead.used < group.ahead.applicants.length;
+    if (this.#seatAhead(group, now)) return;
+    if (group.hasRoom(now) && ((!missed && this.#runAhead(group)) || this.#seat(group, this.#followers))) return;
     group.cancelLimit();
     group.conclude(
       this.#committer.commitIn(group.transaction, group.runs).finally(() => {
@@ -105,6 +70,50 @@ export class Groups {
       }),
     );
     if (this.#turn?.group === group) this.#endTurn();
+    else if (missed) this.#openMore();
+  }
+
+  /** Returns whether it started. It goes no further than the first follower that would need a step of another kind. */
+  #runAhead(group: Group): boolean {
+    const { clock } = this.#engine;
+    // The first step is its leader's, who may wait longer for a lock.
+    const width = group.steps > 0 && group.transaction.runAhead ? Math.min(this.#foresight.next(), group.stepsLeft) : 0;
+    const applicants: Applicant[] = [];
+    for (const applicant of this.#followers) {
+      if (applicants.length >= width || !applicant.statement || applicant.run.jobs.length > 1) break;
+      applicants.push(applicant);
+    }
+    if (applicants.length < 2) return false;
+    for (const applicant of applicants) {
+      this.#followers.delete(applicant);
+      this.#reserved.add(applicant);
+    }
+    const startedAt = clock.now();
+    void group.transaction.runAhead?.(applicants.map(({ statement }) => statement as QueryConfig)).then((lookahead) => {
+      group.ahead = { applicants, lookahead, tookMs: clock.now() - startedAt };
+      this.pass(group);
+    });
+    return true;
+  }
+
+  /** Seats the next of those set aside. If that is no longer of use, the rest become followers again. */
+  #seatAhead(group: Group, now: number): boolean {
+    if (!group.ahead) return false;
+    const { applicants, lookahead, tookMs } = group.ahead;
+    const next = applicants[lookahead.used] as Applicant;
+    if (lookahead.left > 0 && group.mayUseAhead(now) && this.#reserved.delete(next)) {
+      group.runs.push(next.run);
+      next.admit(group);
+      return true;
+    }
+    group.ahead = undefined;
+    this.#foresight.learn(applicants.length, lookahead, tookMs);
+    const back = applicants.filter((applicant) => this.#reserved.delete(applicant));
+    if (back.length === 0) return false;
+    const later = [...this.#followers];
+    this.#followers.clear();
+    for (const applicant of [...back, ...later]) this.#followers.add(applicant);
+    return false;
   }
 
   #endTurn(): void {

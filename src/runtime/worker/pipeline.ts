@@ -7,7 +7,8 @@ import { within } from '../loop.js';
 import type { Transaction } from '../ports/store.js';
 import { Interruption, isAftermath, unitFor } from './attempt.js';
 import type { CommitResult, Committer } from './committer.js';
-import { GROUP_LIMIT_MS, GROUP_OPEN_MS, transactionIdleMs } from './groups.js';
+import { GROUP_LIMIT_MS, GROUP_OPEN_MS } from './group.js';
+import { transactionIdleMs } from './groups.js';
 import type { Job } from './job.js';
 import type { Run } from './run.js';
 

@@ -6,7 +6,7 @@ import type { ErrorReport } from '../ports/changes.js';
 import { reportError } from '../text.js';
 import { Attempt, type Verdict } from './attempt.js';
 import { applyPolicy, forwarding, requeue, retryOf } from './failure.js';
-import { GROUP_OPEN_MS } from './groups.js';
+import { GROUP_OPEN_MS } from './group.js';
 import type { Job, Outcome } from './job.js';
 import type { Limits } from './limits.js';
 import type { Run } from './run.js';

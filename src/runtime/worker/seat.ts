@@ -1,7 +1,9 @@
+import type { QueryConfig } from 'pg';
 import type { Eventually } from '../messages/payload.js';
 import type { Transaction } from '../ports/store.js';
 import type { CommitResult, Committer } from './committer.js';
-import { type Applicant, GROUP_LIMIT_MS, type Group, type Groups } from './groups.js';
+import { type Applicant, GROUP_LIMIT_MS, type Group } from './group.js';
+import type { Groups } from './groups.js';
 import type { Job } from './job.js';
 import type { Run } from './run.js';
 
@@ -35,14 +37,14 @@ export class Seat {
   }
 
   /** The transaction, with a step begun for this job. */
-  step(job: Job): Eventually<Transaction> {
+  step(job: Job, statement: QueryConfig | undefined): Eventually<Transaction> {
     if (this.#group) return this.#begin(this.#group, job);
     return new Promise((resolve, refuse) => {
       const admit = (group: Group): void => {
         this.#group = group;
         resolve(this.#begin(group, job));
       };
-      this.#applicant = { run: this.#run, first: job.alone || job.setbacks > 0, admit, refuse };
+      this.#applicant = { run: this.#run, first: job.alone || job.setbacks > 0, statement, admit, refuse };
       this.#groups.apply(this.#applicant);
     });
   }

@@ -2,7 +2,7 @@ import type { AsyncHandler } from '../../model/async-handler.js';
 import type { Engine } from '../engine.js';
 import { admit } from './admission.js';
 import type { CommitResult, Committer } from './committer.js';
-import { GROUP_LIMIT_MS } from './groups.js';
+import { GROUP_LIMIT_MS } from './group.js';
 import { Job } from './job.js';
 import type { Lanes } from './lanes.js';
 import { Run } from './run.js';
