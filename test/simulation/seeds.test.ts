@@ -23,6 +23,7 @@ const TO_MEET = [
   'discarded a letter that holds its key',
   'HANDLER_CRASHED',
   'HANDLER_TIMEOUT',
+  'lookahead',
 ];
 const SEEDS_TO_MEET_ALL = 750;
 const met = new Set<string>();
