@@ -116,13 +116,15 @@ export class PostgresTransaction implements Transaction {
     return this.#broken ?? this.#failure;
   }
 
+  /** It goes with what is sent next. If it fails, so does the commit. */
   async undoStep(): Promise<void> {
-    if (!this.#ended) this.#catchUp();
-    // In the same batch as a statement that fails, it would be skipped.
-    this.#wire.flush();
-    await this.#send({ text: `rollback to savepoint ${this.#savepoint}` }).catch((error: unknown) => {
-      throw this.#ended ? error : this.#break(error);
-    });
+    if (this.#pending > 0) await this.trouble();
+    if (this.#ended || this.#broken) throw this.#broken ?? ended();
+    // Going back to a step that was taken undoes those behind it too.
+    if (this.#step?.isTaken) this.#forgetAhead();
+    else this.#catchUp();
+    this.#control({ text: `rollback to savepoint ${this.#savepoint}` });
+    this.#failure = undefined;
     this.#left.settings = false;
     if (this.#savepoint !== STEP) this.#limits = UNKNOWN;
   }
@@ -216,13 +218,19 @@ export class PostgresTransaction implements Transaction {
   /** Undoes what was run ahead and not taken, and leaves the current step as if nothing had been. */
   #catchUp(): void {
     if (!this.#ahead) return;
-    const [savepoint, step] = [this.#ahead.abandon(), this.#step];
-    this.#ahead = undefined;
-    this.#step = undefined;
+    const step = this.#step;
+    const savepoint = this.#forgetAhead();
     if (savepoint)
       for (const verb of ['rollback to', 'release']) this.#control({ text: `${verb} savepoint ${savepoint}` });
     if (step?.isTaken) this.#limit(step.limits.lockMs, step.limits.statementMs);
     else if (step) this.#openStep(step.limits);
+  }
+
+  #forgetAhead(): string | undefined {
+    const savepoint = this.#ahead?.abandon();
+    this.#ahead = undefined;
+    this.#step = undefined;
+    return savepoint;
   }
 
   #limit(lockMs: number, statementMs: number): void {

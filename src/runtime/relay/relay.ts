@@ -13,6 +13,8 @@ interface Outlet {
   bookmark: unknown;
   /** It may have rows that have not been read. */
   isDue: boolean;
+  /** When this process last wrote to it. */
+  writtenAt: number;
   sending: Promise<void> | undefined;
   failures: number;
   pausedUntil: number;
@@ -69,7 +71,7 @@ export class Relay {
     const own = batches.filter((batch) => this.#leases.some(({ shard }) => shard === batch.shard));
     for (const { destination } of own) {
       const outlet = this.#outlets.get(destination);
-      if (outlet) outlet.isDue = true;
+      if (outlet) Object.assign(outlet, { isDue: true, writtenAt: this.#engine.clock.now() });
     }
     if (own.length > 0) this.#reader.wake();
     return own.length === batches.length;
@@ -113,6 +115,7 @@ export class Relay {
       monitor,
       bookmark: undefined,
       isDue: true,
+      writtenAt: -Infinity,
       sending: undefined,
       failures: 0,
       pausedUntil: 0,
@@ -160,11 +163,9 @@ export class Relay {
       this.#pollMs = Math.min(2 * this.#pollMs, MAX_POLL_MS);
     }
     const from: { destination: string; bookmark: unknown }[] = [];
-    const unannounced = new Set<string>();
     for (const [destination, outlet] of this.#outlets) {
       const isFree = !outlet.sending && outlet.pausedUntil <= now;
       if (isFree && (outlet.isDue || isPoll)) from.push({ destination, bookmark: outlet.bookmark });
-      if (isFree && !outlet.isDue) unannounced.add(destination);
       outlet.isDue = !isFree && (outlet.isDue || isPoll);
     }
     const pages = from.length > 0 ? await this.#engine.store.outbox.read(leases, from, PAGE_BYTES) : [];
@@ -174,7 +175,7 @@ export class Relay {
       if (page.rows.length > 0) outlet.sending = this.#send(outlet, page, leases);
       else this.#sent(outlet, page, leases);
       // Another process is writing, and its hints may not arrive.
-      if (page.rows.length > 0 && unannounced.has(page.destination)) this.#pollMs = MIN_POLL_MS;
+      if (page.rows.length > 0 && now - outlet.writtenAt > MAX_POLL_MS) this.#pollMs = MIN_POLL_MS;
     }
     return Math.max(0, this.#polledAt + this.#pollMs - this.#engine.clock.now());
   }

@@ -25,7 +25,10 @@ export interface WorkerResult extends Readonly<WorkerCounts> {
 }
 
 const BACKLOG_POLL_MS = 1_000;
-const BACKLOG_GAP_MS = 2;
+/** The pause between two reads of waiting rows: short while long queues drain, and longer while they trickle in. */
+const DRAINING_GAP_MS = 2;
+const TRICKLING_GAP_MS = 25;
+const DRAINING_ROWS = 100;
 const POSITION_DELAY_MS = 100;
 const UPKEEP_MS = 30_000;
 const EMPTY_POLL_MS = 100;
@@ -57,6 +60,7 @@ export class ChannelWorker {
   #error: Error | undefined;
   /** Rises whenever anything happens, to tell a quiet moment from two of them. */
   #activity = 0;
+  #backlogGapMs = TRICKLING_GAP_MS;
 
   constructor(engine: Engine, channel: WiredChannel<Channel>, options: WorkerOptions, drainMs: number) {
     this.#engine = engine;
@@ -175,7 +179,7 @@ export class ChannelWorker {
       worker = new HandlerWorker(this.#engine, handler, this.#limits, {
         journal: this.#journal,
         runEnded: (rows) => {
-          if (rows) this.#backlog.wake(BACKLOG_GAP_MS);
+          if (rows) this.#backlog.wake(this.#backlogGapMs);
           this.#wakeHandlers();
         },
       });
@@ -201,7 +205,8 @@ export class ChannelWorker {
     const hogs = this.#hogs();
     for (const worker of hogs) await worker.spill();
     const found = await readBacklog(this.#engine, this.#router, [...this.#partitions], [...this.#handlers.values()]);
-    return hogs.length > 0 ? POSITION_DELAY_MS : found > 0 ? BACKLOG_GAP_MS : BACKLOG_POLL_MS;
+    if (found > 0) this.#backlogGapMs = found >= DRAINING_ROWS ? DRAINING_GAP_MS : TRICKLING_GAP_MS;
+    return hogs.length > 0 ? POSITION_DELAY_MS : found > 0 ? this.#backlogGapMs : BACKLOG_POLL_MS;
   }
 
   /** The handlers that keep a partition full while another handler of the channel has run out of its records. */

@@ -11,6 +11,14 @@ export const GROUP_OPEN_MS = 50;
 /** After this long, a message that keeps finished ones from committing is undone, and run again alone. */
 export const GROUP_LIMIT_MS = 1_000;
 
+interface Ahead {
+  readonly applicants: readonly Applicant[];
+  readonly lookahead: Lookahead;
+  /** How many of their statements ran before one failed. */
+  readonly succeeded: number;
+  readonly tookMs: number;
+}
+
 /** One transaction that runs use in turn. */
 export class Group {
   readonly transaction: Transaction;
@@ -20,9 +28,7 @@ export class Group {
   steps = 0;
   closed = false;
   /** Those whose first statements have been run ahead, and who come next. */
-  ahead:
-    | { readonly applicants: readonly Applicant[]; readonly lookahead: Lookahead; readonly tookMs: number }
-    | undefined;
+  ahead: Ahead | undefined;
   readonly result: Promise<CommitResult>;
   conclude: (result: Promise<CommitResult>) => void = () => {};
   readonly cancelLimit: () => void;

@@ -10,6 +10,9 @@ const IDLE_MARGIN_MS = 5_000;
 const CAUTION_MS = 3_000;
 /** A group that keeps its turn for longer waits for something else, and the next may start. */
 const TURN_MS = 100;
+/** A few quick messages are done sooner in one group than with a commit each, so the first gets a head start. */
+const FEW = 16;
+const HEAD_START_MS = 3;
 
 export function transactionIdleMs({ timeoutMs }: AsyncHandler): number {
   return timeoutMs + IDLE_MARGIN_MS;
@@ -58,10 +61,11 @@ export class Groups {
   /** The run whose turn it was is done with the group. */
   pass(group: Group): void {
     const now = this.#engine.clock.now();
-    // What ended a lookahead early would end the next one too, so that follower gets a step of its own.
-    const missed = group.ahead !== undefined && group.ahead.lookahead.used < group.ahead.applicants.length;
+    const { ahead } = group;
+    // A statement that failed would only fail again, so its follower gets a step of its own.
+    const isAtFailure = ahead?.lookahead.used === ahead?.succeeded && ahead?.succeeded !== ahead?.applicants.length;
     if (this.#seatAhead(group, now)) return;
-    if (group.hasRoom(now) && ((!missed && this.#runAhead(group)) || this.#seat(group, this.#followers))) return;
+    if (group.hasRoom(now) && ((!isAtFailure && this.#runAhead(group)) || this.#seat(group, this.#followers))) return;
     group.cancelLimit();
     group.conclude(
       this.#committer.commitIn(group.transaction, group.runs).finally(() => {
@@ -70,7 +74,7 @@ export class Groups {
       }),
     );
     if (this.#turn?.group === group) this.#endTurn();
-    else if (missed) this.#openMore();
+    else if (ahead) this.#openMore();
   }
 
   /** Returns whether it started. It goes no further than the first follower that would need a step of another kind. */
@@ -90,7 +94,7 @@ export class Groups {
     }
     const startedAt = clock.now();
     void group.transaction.runAhead?.(applicants.map(({ statement }) => statement as QueryConfig)).then((lookahead) => {
-      group.ahead = { applicants, lookahead, tookMs: clock.now() - startedAt };
+      group.ahead = { applicants, lookahead, succeeded: lookahead.left, tookMs: clock.now() - startedAt };
       this.pass(group);
     });
     return true;
@@ -135,7 +139,8 @@ export class Groups {
     const { clock } = this.#engine;
     const isWanted = (): boolean => this.#opening < this.#leaders.size + this.#followers.size;
     while (!this.#turn && this.#open < maxTransactions(this.#engine) && isWanted()) {
-      if (clock.now() < this.#cautiousUntil) this.#turn = { cancel: clock.after(TURN_MS, () => this.#endTurn()) };
+      const turnMs = clock.now() < this.#cautiousUntil ? TURN_MS : this.#followers.size < FEW ? HEAD_START_MS : 0;
+      if (turnMs > 0) this.#turn = { cancel: clock.after(turnMs, () => this.#endTurn()) };
       void this.#openOne();
     }
   }
