@@ -216,6 +216,16 @@ it("gives a handler's queries what pg would: values, row modes, parsers and coun
   expect(results).toEqual([expected, expected]);
 });
 
+it('parks the messages of a held key in groups, though its handler has never finished one', async () => {
+  const app = await running({ deadLetter: 'hold' }, () => Promise.reject(new Error('Held')));
+  await app.service.publish(Burst, { keys: 1, each: 2_000 });
+  await eventually(() => expect(app.rig.logged('Parked')).toHaveLength(1_999));
+  const [{ commits }] = await app.rig.sql(
+    `select count(distinct xmin::text)::int as commits from ${app.rig.table('waiting')}`,
+  );
+  expect(commits).toBeLessThan(100);
+});
+
 it('holds no connection while handlers that send no SQL wait', async () => {
   const { opened, open } = gate();
   let waiting = 0;

@@ -14,6 +14,8 @@ interface Lane {
   run: Run | undefined;
   /** What its run has claimed. */
   claims: string[];
+  /** Its last run was parked. The next most likely will be, which takes no time, so it may be long. */
+  wasParked: boolean;
   cancelPause: (() => void) | undefined;
 }
 
@@ -59,7 +61,16 @@ export class Lanes {
     if (lanes.size === 0) this.#lanes.set(partition, lanes);
     let lane = lanes.get(id);
     if (!lane) {
-      lane = { partition, id, rows: [], arrivals: [], run: undefined, claims: [], cancelPause: undefined };
+      lane = {
+        partition,
+        id,
+        rows: [],
+        arrivals: [],
+        run: undefined,
+        claims: [],
+        wasParked: false,
+        cancelPause: undefined,
+      };
       lanes.set(id, lane);
       this.#ready.add(lane);
     }
@@ -75,8 +86,9 @@ export class Lanes {
     for (const lane of this.#ready) {
       if (room <= 0) break;
       this.#ready.delete(lane);
-      const most = (lane.rows[0] ?? lane.arrivals[0])?.isOrdinary ? Math.min(length, room) : 1;
       const hasRows = lane.rows.length > 0;
+      const longest = lane.wasParked && !hasRows ? room : Math.min(length, room);
+      const most = (lane.rows[0] ?? lane.arrivals[0])?.isOrdinary ? longest : 1;
       const jobs = this.#claim(lane, hasRows ? lane.rows : lane.arrivals, most, true);
       // Arrivals may run only behind all of the key's rows. With rows left over they can only be parked, as the key stays held.
       if (hasRows && jobs.length > 0 && lane.arrivals.length > 0)
@@ -129,6 +141,7 @@ export class Lanes {
     lane.run = undefined;
     for (const claim of lane.claims) if (this.#claims.get(claim) === lane) this.#claims.delete(claim);
     lane.claims.length = 0;
+    lane.wasParked = committed && run.jobs.at(-1)?.outcome?.kind === 'parked';
     if (committed && run.jobs.every((job) => job.outcome)) {
       this.#forget(run.jobs);
     } else {
