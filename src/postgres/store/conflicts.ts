@@ -6,8 +6,6 @@ import { isOutdated } from '../wire/batch.js';
 // No lock in time, a deadlock, and a failure to serialise.
 const LOST_A_RACE = ['55P03', '40P01', '40001'];
 const CANCELLED = '57014';
-/** The state of a statement that failed only because an earlier one had. */
-export const AFTERMATH = '25P02';
 
 export function sqlStateOf(error: unknown): string | undefined {
   return (error as { code?: string } | undefined)?.code;

@@ -1,7 +1,7 @@
 import type pg from 'pg';
+import { isAftermath } from '../../runtime/dispatch/statement.js';
 import type { Lookahead } from '../../runtime/ports/store.js';
 import type { Statement, Wire } from '../wire/wire.js';
-import { AFTERMATH, sqlStateOf } from './conflicts.js';
 
 /** The first statements of coming steps, run in one round trip, each behind the savepoint that its step will have. */
 export class StepsAhead implements Lookahead {
@@ -22,7 +22,7 @@ export class StepsAhead implements Lookahead {
   /** `broken` hears of a savepoint that could not be made. */
   async run(wire: Wire, broken: (error: unknown) => void): Promise<void> {
     const savepointFailed = (error: unknown): void => {
-      if (sqlStateOf(error) !== AFTERMATH) broken(error);
+      if (!isAftermath(error)) broken(error);
     };
     const answers = this.#statements.map(
       (statement) =>

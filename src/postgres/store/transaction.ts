@@ -1,6 +1,6 @@
 import type pg from 'pg';
 import { MillraceError, UnavailableError } from '../../model/errors.js';
-import { kindOfStatement } from '../../runtime/dispatch/statement.js';
+import { isAftermath, kindOfStatement } from '../../runtime/dispatch/statement.js';
 import {
   type Changes,
   StaleError,
@@ -13,7 +13,7 @@ import type { Connection } from '../connection.js';
 import { isOutage, unavailable } from '../errors.js';
 import type { DatabaseSettings } from '../settings.js';
 import { type Statement, Wire } from '../wire/wire.js';
-import { AFTERMATH, conflictOf, sqlStateOf, toState, versionConflict } from './conflicts.js';
+import { conflictOf, toState, versionConflict } from './conflicts.js';
 import { StepsAhead } from './steps-ahead.js';
 import { BY_INDEX } from './tables.js';
 import { STALE, VERSION_CHANGED } from './write-sql.js';
@@ -295,7 +295,7 @@ export class PostgresTransaction implements Transaction {
 
   #failed(error: unknown): void {
     if (isOutage(error) || this.#connection.lost) this.#break(error);
-    else if ('severity' in Object(error) && (sqlStateOf(error) !== AFTERMATH || !this.#failure))
+    else if ('severity' in Object(error) && (!isAftermath(error) || !this.#failure))
       this.#failure = conflictOf(error, this.#slowIsConflict) ?? (error as Error);
   }
 

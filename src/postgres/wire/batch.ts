@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import pg from 'pg';
+import { AFTERMATH } from '../../runtime/dispatch/statement.js';
 import { type Prepared, type PreparedStatements, unnamed } from './prepared.js';
 
 export interface Statement {
@@ -48,7 +49,7 @@ export function isOutdated(error: unknown): boolean {
 
 function skipped(): Error {
   const error = new pg.DatabaseError('current transaction is aborted, as an earlier statement failed', 0, 'error');
-  return Object.assign(error, { severity: 'ERROR', code: '25P02' });
+  return Object.assign(error, { severity: 'ERROR', code: AFTERMATH });
 }
 
 /**

@@ -11,6 +11,7 @@ import { digest } from '../text.js';
 import { SEND_OPTIONS } from './prepare.js';
 import { Scope } from './scope.js';
 import { StateCache } from './state-cache.js';
+import { isAftermath } from './statement.js';
 import { type Handling, Unit } from './unit.js';
 
 export interface CallOptions extends SendOptions {
@@ -21,7 +22,6 @@ export interface CallOptions extends SendOptions {
 const MAX_CONFLICTS = 20;
 const IDLE_MS = 60_000;
 const CALL_OPTIONS = [...SEND_OPTIONS, 'db'];
-const IN_FAILED_TRANSACTION = '25P02';
 
 /** A ConflictError that a handler made itself is its answer, and is not among these. */
 function isWorthRepeating(error: unknown, isJoined: boolean): boolean {
@@ -74,7 +74,7 @@ async function callOnce(
     );
     if (trouble instanceof ConflictError || trouble instanceof UnavailableError) throw trouble;
     // After a swallowed SQL error, the next statement says only that the transaction is aborted.
-    throw (error as { code?: unknown } | undefined)?.code === IN_FAILED_TRANSACTION ? (trouble ?? error) : error;
+    throw isAftermath(error) ? (trouble ?? error) : error;
   }
   scope.end();
   changes.states.push(...unit.states.unsaved());

@@ -40,3 +40,10 @@ export function kindOfStatement(text: string): StatementKind {
   }
   return kind;
 }
+
+/** The SQL state of a statement that failed only because an earlier one in its transaction had. */
+export const AFTERMATH = '25P02';
+
+export function isAftermath(error: unknown): boolean {
+  return (error as { code?: unknown } | undefined)?.code === AFTERMATH;
+}

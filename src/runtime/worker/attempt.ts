@@ -2,6 +2,7 @@ import type { QueryConfig } from 'pg';
 import { ConflictError, MillraceError, UnavailableError } from '../../model/errors.js';
 import type { Route } from '../../model/handler.js';
 import { Scope } from '../dispatch/scope.js';
+import { isAftermath } from '../dispatch/statement.js';
 import { Unit } from '../dispatch/unit.js';
 import type { Engine } from '../engine.js';
 import type { Outgoing } from '../messages/outgoing.js';
@@ -24,13 +25,7 @@ export class Interruption extends MillraceError {
   }
 }
 
-const IN_FAILED_TRANSACTION = '25P02';
 const FROZEN_MS = 1_000;
-
-/** Whether a statement failed only because an earlier one in its transaction had. */
-export function isAftermath(error: unknown): boolean {
-  return (error as { code?: unknown } | undefined)?.code === IN_FAILED_TRANSACTION;
-}
 
 export function unitFor(engine: Engine, scope: Scope, run: Run, job: Job): Unit {
   const { handler, record, identity } = job;
