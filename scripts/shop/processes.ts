@@ -1,8 +1,8 @@
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import { fileURLToPath } from 'node:url';
+import type { Environment } from '../../src/model/environment.js';
 import { type Child, spawnChild } from '../../src/stack/child.js';
-import type { Environment } from '../../src/stack/options.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 

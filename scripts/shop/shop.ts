@@ -1,5 +1,5 @@
+import type { Environment } from '../../src/model/environment.js';
 import type { Child } from '../../src/stack/child.js';
-import type { Environment } from '../../src/stack/options.js';
 import { HOST } from '../../src/stack/ports.js';
 import { waitUntil } from '../../src/stack/wait.js';
 import { startNode } from './processes.js';

@@ -1,9 +1,9 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
+import type { Environment } from '../../src/model/environment.js';
 import { inDataDir } from '../../src/stack/data-dir.js';
 import { MissingToolError, type StartOptions, startRedis, startStack } from '../../src/stack/index.js';
-import type { Environment } from '../../src/stack/options.js';
 import { type ShopOptions, WITH_DATABASE } from './shop.js';
 
 export interface Surroundings extends Pick<ShopOptions, 'env' | 'databaseUrls'> {

@@ -1,5 +1,6 @@
 import { checkKeys } from '../model/check-options.js';
 import { type Duration, toMs } from '../model/duration.js';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 import { readPem } from '../settings/pem.js';
 
@@ -28,8 +29,6 @@ export interface RegistrySettings {
   /** What errors call the source of `authorization`. */
   readonly credentialsSetting: string;
 }
-
-type Environment = Readonly<Record<string, string | undefined>>;
 
 interface Given {
   readonly value: string;

@@ -1,7 +1,7 @@
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 import type { Logger } from '../runtime/ports/host.js';
 import { createLogger, serviceLogger } from '../service/host.js';
-import type { Environment } from '../service/options.js';
 import { paint, safe, safeLines } from './terminal.js';
 
 const COLOURS = { trace: 'gray', debug: 'gray', info: 'green', warn: 'yellow', error: 'red', fatal: 'red' } as const;

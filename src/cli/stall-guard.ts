@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads';
 import { toMs } from '../model/duration.js';
-import type { Environment } from '../service/options.js';
+import type { Environment } from '../model/environment.js';
 
 // It counts its own rounds rather than the time, so a process that was frozen as a whole does not seem to have hung.
 const GUARD = `

@@ -1,7 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { checkKeys } from '../model/check-options.js';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
-import type { Environment, SourceOptions } from '../operations/source.js';
+import type { SourceOptions } from '../operations/source.js';
 import type { Role } from '../operations/views.js';
 
 export interface ConsoleUser {

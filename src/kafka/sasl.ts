@@ -1,10 +1,8 @@
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 import type { Clock } from '../runtime/ports/host.js';
-import type { TransportContext } from '../runtime/ports/transport.js';
 import { clientCredentials } from './oauth.js';
 import type { KafkaSasl } from './options.js';
-
-type Environment = TransportContext['env'];
 
 const MECHANISMS: readonly KafkaSasl['mechanism'][] = ['PLAIN', 'SCRAM-SHA-256', 'SCRAM-SHA-512', 'OAUTHBEARER'];
 const CHOICES = `Use one of: ${MECHANISMS.join(', ')}.`;

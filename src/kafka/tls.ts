@@ -1,9 +1,7 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
-import type { TransportContext } from '../runtime/ports/transport.js';
 import { readPem } from '../settings/pem.js';
-
-type Environment = TransportContext['env'];
 
 /** A CA or a client certificate turns TLS on. The broker's certificate is always checked, unless code says not to. */
 export function tlsSettings(env: Environment, fromCode?: boolean | ConnectionOptions): ConnectionOptions | undefined {

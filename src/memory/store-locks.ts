@@ -60,7 +60,8 @@ export class Locker {
 
   #wait(lock: Lock, limitMs: number): Promise<void> {
     for (let blocker: Locker | undefined = lock.holder; blocker; blocker = blocker.#awaited?.holder) {
-      if (blocker === this) return Promise.reject(new ConflictError('DEADLOCK', 'Transactions wait for each other.'));
+      if (blocker === this)
+        return Promise.reject(new ConflictError('LOCK_CONFLICT', 'Transactions wait for each other.'));
     }
     return new Promise((resolve, reject) => {
       const giveUp = (): void =>

@@ -94,12 +94,18 @@ export interface Handler {
   readonly writes?: { readonly channel: string; readonly message: MessageType };
   /** @internal */
   readonly part?: Part;
-  /** @internal For a stage of a topology: the channels that feed its own, and the repartition topics that it writes to. */
-  readonly stage?: { readonly reads: readonly string[]; readonly feeds: readonly string[] };
+  /** @internal For a stage of a topology. */
+  readonly stage?: StageLinks;
   /** @internal What Millrace stores for it may come `from` these messages. `personal` is undefined until it is declared. */
   readonly keeps?: { readonly from: readonly MessageType[]; readonly personal: PersonalFields | undefined } | undefined;
   /** @internal Channels that it brings along, made from those that the app has. */
   channels?(app: string, named: (name: string) => ChannelDeclaration): Record<string, ChannelDeclaration>;
+}
+
+/** The channels that feed a stage's own, and the repartition topics that it writes to. */
+export interface StageLinks {
+  readonly reads: readonly string[];
+  readonly feeds: readonly string[];
 }
 
 /** What `defineApp` takes: handlers, aggregates, and lists of them. */

@@ -1,10 +1,11 @@
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError, MillraceError, NotFoundError } from '../model/errors.js';
 import { within } from '../runtime/loop.js';
 import { systemClock } from '../runtime/system-clock.js';
 import { reportError, storable } from '../runtime/text.js';
 import { RequestError } from './errors.js';
 import type { ServiceDatabase } from './service-database.js';
-import { type Environment, Source, type SourceOptions } from './source.js';
+import { Source, type SourceOptions } from './source.js';
 import type { Gathered, Problem } from './views.js';
 
 /** A database that is known to be away must not hold up the pages of the others. */

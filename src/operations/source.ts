@@ -1,15 +1,13 @@
 import { type RegistryOptions, registrySettings } from '../avro/settings.js';
 import { checkKeys } from '../model/check-options.js';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 import { verifyMigrated } from '../postgres/migrator.js';
 import { Database } from '../postgres/pool.js';
 import { addressOf, type DatabaseOptions, databaseSettings } from '../postgres/settings.js';
 import { schemaOf, storeMigrations } from '../postgres/store/migrations.js';
-import type { Environment } from '../postgres/tls.js';
 import type { Decoding } from './payloads.js';
 import { ServiceDatabase } from './service-database.js';
-
-export type { Environment };
 
 /** A database, and how to read its services' records. */
 export interface SourceOptions extends DatabaseOptions {

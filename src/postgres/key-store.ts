@@ -1,10 +1,10 @@
 import type pg from 'pg';
+import type { Environment } from '../model/environment.js';
 import type { FoundKeys, KeyStore, WrappedKey } from '../runtime/ports/key-store.js';
 import { unavailable } from './errors.js';
 import { type MigrationSet, migrate, readPending, verifyMigrated } from './migrator.js';
 import { Database } from './pool.js';
 import { type DatabaseOptions, type DatabaseSettings, databaseSettings } from './settings.js';
-import type { Environment } from './tls.js';
 
 const CREATE_KEYS = `
   create table millrace.subject_keys (

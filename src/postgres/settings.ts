@@ -1,6 +1,7 @@
 import pg from 'pg';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
-import { type Environment, splitTlsParameters, tlsOptions } from './tls.js';
+import { splitTlsParameters, tlsOptions } from './tls.js';
 
 export interface DatabaseOptions {
   /** Such as `postgres://user:password@host:5432/name`. */

@@ -1,8 +1,7 @@
 import { type ConnectionOptions, createSecureContext } from 'node:tls';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 import { readPem } from '../settings/pem.js';
-
-export type Environment = Readonly<Record<string, string | undefined>>;
 
 const TLS_PARAMETER = /^(ssl|sslmode|sslrootcert|sslcert|sslkey|uselibpqcompat)(=|$)/;
 const MODES = ['disable', 'allow', 'prefer', 'require', 'no-verify', 'verify-ca', 'verify-full'];

@@ -1,8 +1,9 @@
-import { ConflictError, UnavailableError } from '../model/errors.js';
+import { UnavailableError } from '../model/errors.js';
 import { transact } from './dispatch/transact.js';
 import type { Unit } from './dispatch/unit.js';
 import type { Engine } from './engine.js';
 import { backoffMs, sleep } from './loop.js';
+import { isLostRace } from './races.js';
 
 // Below Postgres's second before it looks for a deadlock, so that this side gives way and a handler never has to.
 const LOCK_MS = 200;
@@ -35,7 +36,7 @@ export async function persevere<Result>(
       const lockMs = Math.min(LOCK_MS * (setbacks + 1), MAX_LOCK_MS);
       return await inBackground(engine, (unit) => work(unit, setbacks), lockMs);
     } catch (error) {
-      const isRace = error instanceof ConflictError && /^(VERSION_CONFLICT|LOCK_CONFLICT|DEADLOCK)$/.test(error.code);
+      const isRace = isLostRace(error);
       if (!isRace && !(error instanceof UnavailableError)) throw error;
       if (setbacks % REMIND_EVERY === (isRace ? 5 : 0))
         engine.log.warn({ code: error.code }, `Waiting: ${error.message}`);

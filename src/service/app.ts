@@ -1,6 +1,7 @@
 import { type RegistrySettings, registrySettings } from '../avro/settings.js';
 import { checkKeys } from '../model/check-options.js';
 import { toMs } from '../model/duration.js';
+import type { Environment } from '../model/environment.js';
 import type { ScheduleDefinition } from '../model/schedule/schedule.js';
 import { describeTimetable } from '../model/schedule/timetable.js';
 import { type AppDescription, describeWiring } from '../model/wiring/description.js';
@@ -10,7 +11,7 @@ import { groupOf } from '../runtime/topics.js';
 import { checkCliCommands } from './cli-command.js';
 import { Drivers } from './drivers.js';
 import { withModules } from './modules.js';
-import { APP_OPTIONS, type AppOptions, type ConnectOptions, type Environment, type StartOptions } from './options.js';
+import { APP_OPTIONS, type AppOptions, type ConnectOptions, type StartOptions } from './options.js';
 import type { Service } from './service.js';
 import { type MigrationReport, migrateTenants, prepareDatabase, prepareTopics } from './set-up.js';
 import { startService } from './start.js';

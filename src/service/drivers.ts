@@ -3,6 +3,7 @@ import { createAvroCodec } from '../avro/codec.js';
 import { registrySettings } from '../avro/settings.js';
 import { MemoryDatabase, withoutDatabase } from '../memory/store.js';
 import { toMs } from '../model/duration.js';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError, UnavailableError } from '../model/errors.js';
 import { flattenHandlers } from '../model/handler.js';
 import { instanceName } from '../model/tenants.js';
@@ -19,7 +20,7 @@ import type { Channel, Transport } from '../runtime/ports/transport.js';
 import { serviceLogger, systemHost } from './host.js';
 import { type Keys, openKeys } from './keys.js';
 import type { Module } from './modules.js';
-import type { AppOptions, ConnectOptions, Environment } from './options.js';
+import type { AppOptions, ConnectOptions } from './options.js';
 import { tenantDatabases } from './tenant-databases.js';
 
 export type ClosableStore = Store & { close(): void | Promise<void> };

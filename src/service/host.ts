@@ -1,4 +1,5 @@
 import { type DestinationStream, pino } from 'pino';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 import type { Host, Logger } from '../runtime/ports/host.js';
 import { systemClock } from '../runtime/system-clock.js';
@@ -6,7 +7,6 @@ import { escapeCharacter } from '../runtime/text.js';
 import { dailyFile } from '../signals/daily-file.js';
 import { OpenTelemetryTracer } from '../signals/tracer.js';
 import { newId } from './ids.js';
-import type { Environment } from './options.js';
 
 const LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'];
 // JSON leaves these as they are, yet a terminal that shows the log acts on them. Keys and errors can hold any of them.

@@ -1,12 +1,13 @@
 import { MemoryKeyStore } from '../memory/key-store.js';
 import { MemoryDatabase } from '../memory/store.js';
+import type { Environment } from '../model/environment.js';
 import type { Wiring } from '../model/wiring.js';
 import { keyDatabaseSettings, PostgresKeyStore } from '../postgres/key-store.js';
 import type { Engine } from '../runtime/engine.js';
 import { Keyring } from '../runtime/personal/keyring.js';
 import { MasterKeys, missingMasterKeys, newMasterKey } from '../runtime/personal/master-keys.js';
 import type { Clock } from '../runtime/ports/host.js';
-import type { ConnectOptions, Environment } from './options.js';
+import type { ConnectOptions } from './options.js';
 
 /** A started app's key store. */
 export interface Keys {

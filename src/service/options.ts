@@ -3,6 +3,7 @@ import type { MemoryDatabase } from '../memory/store.js';
 import type { WorkerOptions } from '../model/channel.js';
 import type { Logger, Services } from '../model/context.js';
 import type { Duration } from '../model/duration.js';
+import type { Environment } from '../model/environment.js';
 import type { TenantsDeclaration } from '../model/tenants.js';
 import type { AppDeclaration } from '../model/wiring.js';
 import type { Migration } from '../postgres/migration-plan.js';
@@ -11,8 +12,6 @@ import type { RateLimitStore } from '../runtime/ports/tokens.js';
 import type { Channel } from '../runtime/ports/transport.js';
 import type { CliCommand } from './cli-command.js';
 import type { Module } from './modules.js';
-
-export type Environment = Readonly<Record<string, string | undefined>>;
 
 /** A tenant's database without a `url` is named by `TENANT_<ID>_DATABASE_URL` and the variables beside it. */
 export type Tenants = TenantsDeclaration<DatabaseOptions | string>;

@@ -1,6 +1,7 @@
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 import { type DatabaseSettings, databaseSettings } from '../postgres/settings.js';
-import type { AppOptions, Environment } from './options.js';
+import type { AppOptions } from './options.js';
 
 const POOL_SIZE = 4;
 

@@ -1,3 +1,4 @@
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 
 export interface ServerUrl {
@@ -10,12 +11,7 @@ export interface ServerUrl {
 }
 
 /** The URL given in code, else the variable's. `scheme` is the plain one; with an `s` added it means TLS. */
-export function serverUrl(
-  given: string | undefined,
-  env: Readonly<Record<string, string | undefined>>,
-  variable: string,
-  scheme: string,
-): ServerUrl {
+export function serverUrl(given: string | undefined, env: Environment, variable: string, scheme: string): ServerUrl {
   const url = (given ?? env[variable] ?? '').trim();
   const setting = given === undefined ? variable : 'the option "url"';
   const form = `${scheme}://user:password@host:port, or ${scheme}s:// for TLS`;

@@ -4,9 +4,10 @@ import { mkdir, rename, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { basename, dirname, join, resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Environment } from '../model/environment.js';
 import { MissingToolError } from './errors.js';
 import { tryLock } from './lock.js';
-import type { Environment, ToolOptions } from './options.js';
+import type { ToolOptions } from './options.js';
 
 /** Where downloads are kept, for every project of this user. */
 export function cacheDir(env: Environment = process.env): string {

@@ -1,6 +1,6 @@
 import { type ChildProcess, spawn } from 'node:child_process';
+import type { Environment } from '../model/environment.js';
 import { StackError } from './errors.js';
-import type { Environment } from './options.js';
 
 const STOP_GRACE_SECONDS = 10;
 

@@ -1,4 +1,4 @@
-export type Environment = Readonly<Record<string, string | undefined>>;
+import type { Environment } from '../model/environment.js';
 
 export interface ToolOptions {
   /** Laid over `process.env`. Decides where tools are found (`PATH`, `JAVA_HOME`) and where downloads are kept. */

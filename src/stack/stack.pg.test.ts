@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { isListening, startScript } from '../../test/support/processes.js';
 import { eventually, query, tempDir } from '../../test/support/services.js';
-import type { Environment } from './options.js';
+import type { Environment } from '../model/environment.js';
 import { identify, isRunning } from './process-identity.js';
 import { type Stack, type StackOptions, startStack } from './stack.js';
 

@@ -1,9 +1,10 @@
 import { join } from 'node:path';
+import type { Environment } from '../model/environment.js';
 import { inDataDir } from './data-dir.js';
 import { MissingToolError } from './errors.js';
 import { type KafkaOptions, type LocalKafka, startKafka } from './kafka.js';
 import { installKafka } from './kafka-install.js';
-import type { Environment, StartOptions } from './options.js';
+import type { StartOptions } from './options.js';
 import { type LocalPostgres, startPostgres } from './postgres.js';
 import { type LocalRegistry, startRegistry } from './registry.js';
 

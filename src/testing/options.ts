@@ -1,8 +1,9 @@
 import { checkKeys } from '../model/check-options.js';
 import type { Logger, Services } from '../model/context.js';
 import type { Duration } from '../model/duration.js';
+import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
-import { APP_OPTIONS, type AppOptions, type Environment } from '../service/options.js';
+import { APP_OPTIONS, type AppOptions } from '../service/options.js';
 import type { Faults } from './faults.js';
 
 /** Of each service, only what the test uses. */

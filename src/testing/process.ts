@@ -1,5 +1,5 @@
 import { MemoryStore } from '../memory/store-connection.js';
-import type { Handling } from '../runtime/dispatch/unit.js';
+import type { Handling } from '../runtime/messages/handling.js';
 import type { Clock } from '../runtime/ports/host.js';
 import type { Store } from '../runtime/ports/store.js';
 import type { Transport } from '../runtime/ports/transport.js';

@@ -4,7 +4,7 @@ import { isInternal } from '../model/message.js';
 import { OWN_HEADERS } from '../model/sending.js';
 import type { Wiring } from '../model/wiring.js';
 import type { Prepared } from '../runtime/dispatch/prepare.js';
-import type { Handling } from '../runtime/dispatch/unit.js';
+import type { Handling } from '../runtime/messages/handling.js';
 import { headersAsText, headerText } from '../runtime/messages/headers.js';
 import { andThen, orElse, parsePayload } from '../runtime/messages/payload.js';
 import type { AvroCodec } from '../runtime/ports/avro-codec.js';

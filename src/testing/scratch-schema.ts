@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import type { Environment } from '../model/environment.js';
 import { migrate } from '../postgres/migrator.js';
 import { Database } from '../postgres/pool.js';
 import { databaseSettings } from '../postgres/settings.js';
@@ -6,7 +7,7 @@ import type { Run } from '../postgres/store/projections.js';
 import { ReadModels } from '../postgres/store/read-models.js';
 import type { ReadModel } from '../runtime/ports/projections.js';
 import { migrationsOf } from '../service/drivers.js';
-import type { AppOptions, Environment } from '../service/options.js';
+import type { AppOptions } from '../service/options.js';
 
 /** One test's own tables in a real Postgres. */
 export class ScratchSchema {

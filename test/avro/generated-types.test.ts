@@ -9,9 +9,9 @@ import type { AvroSchema } from '../../src/avro/index.js';
 import { parseJson } from '../../src/avro/schema/json.js';
 import { readTextFile } from '../../src/settings/text-file.js';
 import { Random } from '../../src/testing/random.js';
-import { ROOT } from '../cli/launch.js';
 import { describeEachFolder, OWN_SCHEMAS } from '../support/avro-folders.js';
 import { sampleOf } from '../support/avro-values.js';
+import { ROOT } from '../support/root.js';
 import { tempDir } from '../support/services.js';
 import { decoder } from './files.js';
 

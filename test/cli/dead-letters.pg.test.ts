@@ -18,9 +18,9 @@ describe('millrace dead-letters', () => {
     await notes.run('run APP --max-messages 4');
 
     const page = await notes.run('dead-letters list APP --limit 2');
-    expect(page.stderr).toBe('There are more. Go on with --after 2.\n');
+    expect(page.stderr).toBe('There are more. Go on with --cursor 2\n');
     expect(page.stdout).toMatch(/^ID +FAILED.*\n1 .* keep +note +k +1 +fail a\n2 .*fail b\n$/);
-    expect(await jsonOf(notes, 'dead-letters list APP --after 2')).toMatchObject([{ id: 3, handler: 'keep' }]);
+    expect(await jsonOf(notes, 'dead-letters list APP --cursor 2')).toMatchObject([{ id: 3, handler: 'keep' }]);
     expect(await jsonOf(notes, 'dead-letters show APP 2')).toMatchObject({ payload: { text: 'fail b' }, key: 'k' });
 
     expect(await notes.run('dead-letters discard APP 2 9')).toEqual({

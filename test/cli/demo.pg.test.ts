@@ -1,9 +1,10 @@
 import { expect, it } from 'vitest';
 import { isRunning } from '../../src/stack/process-identity.js';
 import { processesUnder } from '../support/processes.js';
+import { ROOT } from '../support/root.js';
 import { eventually, tempDir } from '../support/services.js';
 import { expectTimeline, launchDemo } from './demo.js';
-import { launchNode, NO_JAVA, ROOT } from './launch.js';
+import { launchNode, NO_JAVA } from './launch.js';
 
 it('the demo runs without Java, twice on the same data, and leaves no process', { timeout: 120_000 }, async () => {
   const dataDir = tempDir();

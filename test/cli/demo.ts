@@ -1,5 +1,6 @@
 import { expect } from 'vitest';
-import { type Launched, launchNode, ROOT } from './launch.js';
+import { ROOT } from '../support/root.js';
+import { type Launched, launchNode } from './launch.js';
 
 /** What `npm run demo` runs. */
 export function launchDemo(dataDir: string, env: Record<string, string>): Launched {

@@ -11,9 +11,10 @@ import { toMermaid } from '../../src/cli/describe/mermaid.js';
 import { defineApp, event } from '../../src/index.js';
 import { kafka } from '../../src/kafka/index.js';
 import { describeEachFolder } from '../support/avro-folders.js';
+import { ROOT } from '../support/root.js';
 import odd, { NAMES } from './apps/odd-names.js';
 import shop from './apps/shop.js';
-import { complaintOf, millrace, ROOT } from './launch.js';
+import { complaintOf, millrace } from './launch.js';
 
 const SHOP = `${ROOT}test/cli/apps/shop.js`;
 const parser = new Parser();

@@ -1,8 +1,9 @@
 import { expect, it } from 'vitest';
 import pricing from '../../examples/guide/modules.js';
 import { loggerInto } from '../support/rig.js';
+import { ROOT } from '../support/root.js';
 import { freshDatabase, query } from '../support/services.js';
-import { millrace, ROOT } from './launch.js';
+import { millrace } from './launch.js';
 import { NOTES } from './notes.js';
 
 const PRICING = `${ROOT}examples/guide/modules.ts`;

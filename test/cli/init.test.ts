@@ -2,8 +2,9 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { ROOT } from '../support/root.js';
 import { tempDir } from '../support/services.js';
-import { complaintOf, millrace, NO_JAVA, ROOT } from './launch.js';
+import { complaintOf, millrace, NO_JAVA } from './launch.js';
 
 describe('millrace init', () => {
   it('writes a named service that passes its own checks, with a copy of this Millrace', async () => {

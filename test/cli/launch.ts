@@ -1,13 +1,12 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
-import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished } from 'vitest';
 import { isRunning } from '../../src/stack/process-identity.js';
 import { processesUnder } from '../support/processes.js';
+import { ROOT } from '../support/root.js';
 import { eventually, tempDir } from '../support/services.js';
 
-export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const LEDGER = `${ROOT}examples/ledger/app.ts`;
 /** A machine without Java or Maven. */
 export const NO_JAVA = { PATH: '/nonexistent', JAVA_HOME: '' };

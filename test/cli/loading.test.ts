@@ -3,8 +3,9 @@ import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { ROOT } from '../support/root.js';
 import { scratchDir } from '../support/scratch.js';
-import { complaintOf, launchNode, millrace, NO_JAVA, type Outcome, ROOT } from './launch.js';
+import { complaintOf, launchNode, millrace, NO_JAVA, type Outcome } from './launch.js';
 
 const project = scratchDir();
 const installed = join(project.path, 'node_modules/millrace');

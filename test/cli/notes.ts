@@ -1,8 +1,9 @@
 import { defineApp, event, type SendOptions } from 'millrace';
 import { postgres } from 'millrace/postgres';
 import { loggerInto } from '../support/rig.js';
+import { ROOT } from '../support/root.js';
 import { freshDatabase, query } from '../support/services.js';
-import { type Launched, launch, type Outcome, ROOT } from './launch.js';
+import { type Launched, launch, type Outcome } from './launch.js';
 
 export const NOTES = `${ROOT}test/cli/apps/notes.js`;
 

@@ -1,8 +1,9 @@
 import { defineApp, event } from 'millrace';
 import { beforeAll, expect, it } from 'vitest';
 import { loggerInto } from '../support/rig.js';
+import { ROOT } from '../support/root.js';
 import { freshDatabase, query } from '../support/services.js';
-import { complaintOf, launch, ROOT } from './launch.js';
+import { complaintOf, launch } from './launch.js';
 
 let url: string;
 

@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { ROOT } from '../support/root.js';
 import { tempDir } from '../support/services.js';
-import { millrace, type Outcome, ROOT } from './launch.js';
+import { millrace, type Outcome } from './launch.js';
 
 /** Text and bytes are written as they are, anything else as JSON. Null removes the file. */
 export type Files = Record<string, string | object | null>;

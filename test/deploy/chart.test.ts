@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { ROOT } from '../support/root.js';
 import { describeWith } from '../support/services.js';
-import { containersOf, EVERYTHING, podOf, ROOT, readYaml, render, SHOP, TRIAL, variablesOf, WORKER } from './chart.js';
+import { containersOf, EVERYTHING, podOf, readYaml, render, SHOP, TRIAL, variablesOf, WORKER } from './chart.js';
 
 const billing = (settings: object) => ({ apps: { billing: settings } });
 const appOf = (deployment) => podOf(deployment).spec.containers[0];

@@ -1,12 +1,11 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { parse, parseAllDocuments } from 'yaml';
 import { run } from '../../src/stack/run.js';
 import { findHelm } from '../support/helm.js';
+import { ROOT } from '../support/root.js';
 import { scratchDir } from '../support/scratch.js';
 
-export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 export const CHART = join(ROOT, 'helm/millrace');
 export const NAMESPACE = 'store';
 

@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { run } from '../../src/stack/run.js';
+import { ROOT } from '../support/root.js';
 import { describeWith, python } from '../support/services.js';
-import { ROOT, readYaml, SHOP } from './chart.js';
+import { readYaml, SHOP } from './chart.js';
 
 const { services } = readYaml('docker-compose.yml');
 

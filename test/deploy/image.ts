@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { cpSync, existsSync, lstatSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import { lastLines, run } from '../../src/stack/run.js';
-import { ROOT } from './chart.js';
+import { ROOT } from '../support/root.js';
 
 /** A stage of the Dockerfile, built in a folder by this machine's Node. */
 export interface Image {

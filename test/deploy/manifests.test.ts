@@ -2,8 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { run } from '../../src/stack/run.js';
+import { ROOT } from '../support/root.js';
 import { describeWith, python, tempDir } from '../support/services.js';
-import { containersOf, EVERYTHING, helm, podOf, ROOT, render, SHOP, selects, TRIAL, WORKER } from './chart.js';
+import { containersOf, EVERYTHING, helm, podOf, render, SHOP, selects, TRIAL, WORKER } from './chart.js';
 
 const SETS = Object.entries({
   'one worker': [WORKER],

@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
-import { millrace, ROOT } from '../cli/launch.js';
+import { millrace } from '../cli/launch.js';
+import { ROOT } from '../support/root.js';
 import { services, uniqueName } from '../support/services.js';
 import { otherSystem } from './other-system.js';
 

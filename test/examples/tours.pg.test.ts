@@ -4,8 +4,9 @@ import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { pretend } from '../../examples/recipes/outside.js';
 import { tours } from '../../examples/recipes/tours.js';
 import { dispatch } from '../../src/model/gateway.js';
-import { launchNode, ROOT } from '../cli/launch.js';
+import { launchNode } from '../cli/launch.js';
 import { loggerInto } from '../support/rig.js';
+import { ROOT } from '../support/root.js';
 import { eventually, freshDatabase } from '../support/services.js';
 
 const names = Object.keys(tours);

@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
-import { freePort, launchNode, ROOT } from '../cli/launch.js';
+import { freePort, launchNode } from '../cli/launch.js';
+import { ROOT } from '../support/root.js';
 import { eventually } from '../support/services.js';
 
 // SIGUSR2 lets the start, and then the open request, go on.

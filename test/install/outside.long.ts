@@ -3,8 +3,8 @@ import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { lastLines, run } from '../../src/stack/run.js';
-import { ROOT } from '../deploy/chart.js';
 import { buildImage } from '../deploy/image.js';
+import { ROOT } from '../support/root.js';
 import { scratchDir } from '../support/scratch.js';
 import { NODE_MAJORS, nodeFolder, shellEnvironment } from './nodes.js';
 

@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { parse } from 'yaml';
 import { WITH_DATABASE } from '../../scripts/shop/shop.js';
-import { launchNode, ROOT } from '../cli/launch.js';
+import { launchNode } from '../cli/launch.js';
+import { ROOT } from '../support/root.js';
 
 // In a process of its own, where the apps find Millrace as they do in production.
 const LIST_CHANNELS = `

@@ -1,7 +1,8 @@
 import { expect, it } from 'vitest';
 import { isRunning } from '../../src/stack/process-identity.js';
-import { type Launched, launchNode, NO_JAVA, ROOT } from '../cli/launch.js';
+import { type Launched, launchNode, NO_JAVA } from '../cli/launch.js';
 import { processesUnder } from '../support/processes.js';
+import { ROOT } from '../support/root.js';
 import { eventually, tempDir } from '../support/services.js';
 import { Client, soon } from './client.js';
 

@@ -5,8 +5,8 @@ import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics';
 import { event, on } from 'millrace';
 import { expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
-import { ROOT } from '../cli/launch.js';
 import { gate, Rig } from '../support/rig.js';
+import { ROOT } from '../support/root.js';
 import { eventually, query, services } from '../support/services.js';
 import { samplesIn, valuesOf } from './scrape.js';
 

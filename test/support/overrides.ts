@@ -1,4 +1,4 @@
-import type { Environment } from '../../src/stack/options.js';
+import type { Environment } from '../../src/model/environment.js';
 import type { Services } from './needs.js';
 
 // Never DATABASE_URL or KAFKA_BROKERS: in a developer's shell those may name production.

@@ -1,12 +1,11 @@
 import { existsSync } from 'node:fs';
 import { cp, mkdir, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from 'vitest';
 import { run } from '../../src/stack/run.js';
+import { ROOT } from './root.js';
 import { tempDir } from './services.js';
 
-const root = fileURLToPath(new URL('../..', import.meta.url));
 const IMPORTS = "import { beforeAll, expect, expectTypeOf, it } from 'vitest';\n";
 const PASSING = "it('passes', () => expect(1).toBe(1));";
 
@@ -22,16 +21,16 @@ async function runProject(files: Record<string, string>, env: Record<string, str
     'src/stack',
     'test/support',
   ]) {
-    await cp(join(root, path), join(cwd, path), { recursive: true, filter });
+    await cp(join(ROOT, path), join(cwd, path), { recursive: true, filter });
   }
-  await symlink(join(root, 'node_modules'), join(cwd, 'node_modules'));
+  await symlink(join(ROOT, 'node_modules'), join(cwd, 'node_modules'));
   await mkdir(join(cwd, 'test'), { recursive: true });
   for (const [name, text] of Object.entries(files)) await writeFile(join(cwd, 'test', name), IMPORTS + text);
   const result = await run({
     file: process.execPath,
     args: ['node_modules/vitest/vitest.mjs', 'run', '--no-cache', ...args],
     cwd,
-    env: { PATH: `${join(root, 'node_modules/.bin')}:${process.env.PATH}`, HOME: process.env.HOME, ...env },
+    env: { PATH: `${join(ROOT, 'node_modules/.bin')}:${process.env.PATH}`, HOME: process.env.HOME, ...env },
   });
   return { ...result, cwd, lastLine: result.stdout.trimEnd().split('\n').at(-1) };
 }

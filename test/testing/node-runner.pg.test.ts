@@ -1,7 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, it } from 'vitest';
-import { launchNode, ROOT } from '../cli/launch.js';
+import { launchNode } from '../cli/launch.js';
+import { ROOT } from '../support/root.js';
 import { freshDatabase, tempDir } from '../support/services.js';
 
 const moduleOf = (path: string): string => JSON.stringify(pathToFileURL(`${ROOT}dist/${path}`));

@@ -5,7 +5,7 @@ import { describe, expect, it } from 'vitest';
 import { parseAllDocuments } from 'yaml';
 import { topicsSchema } from '../../scripts/topics-schema.js';
 import { readCatalog } from '../../src/cli/topics/folder.js';
-import { ROOT } from '../cli/launch.js';
+import { ROOT } from '../support/root.js';
 import { declaring, failureOf, folderWith, jsonIn, run } from './kit.js';
 
 const CLEAN = `topics:

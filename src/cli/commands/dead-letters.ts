@@ -9,14 +9,22 @@ import type { LetterFilter, LetterSummary } from '../../operations/views.js';
 import { decodeText, readTextFile } from '../../settings/text-file.js';
 import { ExitCode } from '../errors.js';
 import { deadLetterTable, describeDeadLetter, groupTable } from '../operator/dead-letter-view.js';
-import { addOperation, type OperatorFlags, onFleet, onService, report, reportProblems } from '../operator/session.js';
+import {
+  addOperation,
+  noteMore,
+  type OperatorFlags,
+  onFleet,
+  onService,
+  report,
+  reportProblems,
+} from '../operator/session.js';
 import { wholeNumber } from '../run-options.js';
 import { count, json, note, print, safe } from '../terminal.js';
 
 interface Flags extends Omit<LetterFilter, 'ids'>, OperatorFlags {
   readonly all?: boolean;
   readonly limit?: number;
-  readonly after?: number;
+  readonly cursor?: number;
   readonly payload?: string;
 }
 
@@ -64,7 +72,7 @@ function filterOf({ handler, channel, type, key, tenant, group, search, upTo }: 
 }
 
 async function* lettersOf(service: ServiceDatabase, flags: Flags): AsyncGenerator<LetterSummary> {
-  let from = flags.after;
+  let from = flags.cursor;
   do {
     const page = await findLetters(service, filterOf(flags), { order: 'oldest', from, limit: PAGE });
     yield* page.items;
@@ -85,14 +93,14 @@ async function list(service: ServiceDatabase, flags: Flags): Promise<void> {
     [shown, last] = [shown + 1, letter.id];
   }
   print(flags.json ? (shown === 0 ? '[]' : '\n]') : deadLetterTable(rows));
-  if (hasMore) note(`There are more. Go on with --after ${last}.`);
+  noteMore(hasMore ? String(last) : null);
 }
 
 function addLooking(parent: Command): void {
   const listing = subcommand(parent, 'list', '', 'list dead letters, oldest first', '--handler issue-invoice');
   withFilters(listing.command)
     .option('--limit <count>', 'list at most this many (default: 100, or all with --json)', wholeNumber)
-    .option('--after <id>', 'start after this id', wholeNumber);
+    .option('--cursor <cursor>', 'go on from where the last list ended', wholeNumber);
   listing.action((_, flags) => onService(flags, (service) => list(service, flags)));
 
   const grouping = subcommand(parent, 'groups', '', 'count dead letters by their error', '--service billing');

@@ -6,10 +6,10 @@ import { addressOf } from '../../postgres/settings.js';
 import { forgetSubject } from '../../runtime/personal/keyring.js';
 import { MasterKeys, missingMasterKeys, newMasterKey } from '../../runtime/personal/master-keys.js';
 import { systemClock } from '../../runtime/system-clock.js';
+import { confirm } from '../confirm.js';
 import { DEFAULT_DATA_DIR } from '../dev-settings.js';
 import { type DatabaseFlags, findDatabases } from '../operator/databases.js';
 import { json, print, safe } from '../terminal.js';
-import { confirm } from '../topics/confirm.js';
 
 interface Flags extends DatabaseFlags {
   readonly tenant?: string;
@@ -47,7 +47,7 @@ async function onKeyStore(
 
 export function addForget(program: Command): void {
   withKeyStore(
-    program.command('forget').option('--tenant <id>', "the subject's tenant").option('--yes', 'do not ask first'),
+    program.command('forget').option('--tenant <id>', "the subject's tenant").option('-y, --yes', 'do not ask'),
   )
     .argument('<subject>', "the id in the subject's field")
     .summary("erase a person's data by destroying their key")

@@ -5,10 +5,10 @@ import { liveCluster } from '../../kafka/admin/live-topics.js';
 import type { WantedTopic } from '../../kafka/plan/declarations.js';
 import { planTopics } from '../../kafka/plan/plan.js';
 import { MillraceError } from '../../model/errors.js';
+import { confirm } from '../confirm.js';
 import { isExplained } from '../errors.js';
 import { isChosen } from '../kafka/arguments.js';
 import { count, json, note, print, safe } from '../terminal.js';
-import { confirm } from './confirm.js';
 import { describePlan, type Plan, planJson, topicsWith } from './plan-view.js';
 
 export interface ChangeFlags {

@@ -1,6 +1,7 @@
 import type { AsyncHandler } from '../async-handler.js';
 import type { SubjectStrategy } from '../avro-schema.js';
 import { isFlow, type StepDefinition } from '../flow/definition.js';
+import type { StageLinks } from '../handler.js';
 import { flattenHandlers, type Handler } from '../handler.js';
 import type { MessageKind, MessageType } from '../message.js';
 import type { PersonalFields } from '../personal/declaration.js';
@@ -55,7 +56,7 @@ export interface HandlerDescription {
   /** For a schedule, such as `every 5m`. */
   readonly timetable: string | null;
   /** For a stage of a topology, whose queue's channel has no topic of its own. */
-  readonly stage?: { readonly reads: readonly string[]; readonly feeds: readonly string[] };
+  readonly stage?: StageLinks;
 }
 
 export interface ChannelDescription {

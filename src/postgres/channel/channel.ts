@@ -1,8 +1,8 @@
 import type { ChannelOptions } from '../../model/channel.js';
 import { type Duration, toMs } from '../../model/duration.js';
+import type { Environment } from '../../model/environment.js';
 import type { Channel } from '../../runtime/ports/transport.js';
 import { type DatabaseOptions, type DatabaseSettings, databaseSettings, poolSizeOf } from '../settings.js';
-import type { Environment } from '../tls.js';
 import type { TopicSettings } from './topics.js';
 import { PostgresTransport } from './transport.js';
 

@@ -12,8 +12,9 @@ import { formatter, fromRaw } from '../messages/conversion.js';
 import { Custody } from '../personal/custody.js';
 import type { ErrorReport } from '../ports/changes.js';
 import { reportError } from '../text.js';
-import { declarationOf, prepare } from './prepare.js';
+import { prepare } from './prepare.js';
 import { failureOfCall } from './resend.js';
+import { declarationOf } from './send-options.js';
 import { transact } from './transact.js';
 
 export interface CallOptions extends SendOptions, Partial<Accept> {

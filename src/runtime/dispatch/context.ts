@@ -13,8 +13,8 @@ import type { MessageType } from '../../model/message.js';
 import type { Accept, FlowOptions, SendOptions } from '../../model/sending.js';
 import { formatter } from '../messages/conversion.js';
 import { requiredTenant } from '../tenants/boundary.js';
-import { declarationOf, dueOf, timerName } from './prepare.js';
 import { resend } from './resend.js';
+import { declarationOf, dueOf, timerName } from './send-options.js';
 import type { Unit } from './unit.js';
 
 type Member<Name extends keyof AggregateContext> = AggregateContext[Name];

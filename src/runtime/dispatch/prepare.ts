@@ -1,13 +1,10 @@
-import type { OwnSendOptions } from '../../model/access.js';
-import { checkKeys } from '../../model/check-options.js';
-import { toMoment, type When } from '../../model/duration.js';
+import { toMoment } from '../../model/duration.js';
 import { ConfigurationError, MillraceError } from '../../model/errors.js';
 import { select } from '../../model/handler.js';
 import { identifierText } from '../../model/identifier.js';
-import { isAvro, isInternal, type MessageKind, type MessageType, undeclared } from '../../model/message.js';
-import { OWN_HEADERS, type SendOptions } from '../../model/sending.js';
-import { channelNamed } from '../../model/wiring/channels.js';
-import type { Delivery, Wiring } from '../../model/wiring.js';
+import { isAvro, type MessageType } from '../../model/message.js';
+import { OWN_HEADERS } from '../../model/sending.js';
+import type { Delivery } from '../../model/wiring.js';
 import type { Engine } from '../engine.js';
 import { fromRaw } from '../messages/conversion.js';
 import { headersAsText, mergeHeaders } from '../messages/headers.js';
@@ -15,11 +12,10 @@ import type { Destination, Draft, Envelope } from '../messages/outgoing.js';
 import { andThen, type Eventually, encodePayload, familyOf, parsePayload } from '../messages/payload.js';
 import { Custody } from '../personal/custody.js';
 import { encodeSealed } from '../personal/records.js';
-import type { ErrorReport } from '../ports/changes.js';
 import type { Header } from '../ports/record.js';
-import type { Due } from '../ports/timers.js';
 import type { Receipt } from '../ports/witness.js';
-import { indexable, storable } from '../text.js';
+import { destinationsOf, namedDestination } from './destinations.js';
+import { CAUSE, type Cause, dueOf, type PrepareOptions, timerName } from './send-options.js';
 
 /** A message that has been checked and copied, so that what the sender does to its payload next does not matter. */
 export interface Prepared {
@@ -36,86 +32,12 @@ export interface Prepared {
   receipt?: Receipt;
 }
 
-/** A hidden option of `publish` and `send`: the message to inherit from, where a handler has several in hand. */
-export const CAUSE = Symbol('cause');
-
-export interface Cause extends Pick<Envelope, 'key' | 'headers'> {
-  /** A key for the next synchronous handler that it reaches. */
-  nextIdempotencyKey(): () => string;
-}
-
-export interface PrepareOptions extends OwnSendOptions {
-  readonly [CAUSE]?: Cause;
-  /** It is to be a dead letter. */
-  readonly failure?: ErrorReport;
-}
-
-const SEND_OPTIONS: readonly (keyof SendOptions)[] = [
-  'key',
-  'headers',
-  'id',
-  'target',
-  'delay',
-  'timer',
-  'expires',
-  'priority',
-  'channel',
-  'to',
-];
-const OPTIONS: Record<MessageKind, readonly string[]> = {
-  event: SEND_OPTIONS,
-  command: [...SEND_OPTIONS, 'accept'],
-  query: ['key', 'headers', 'id', 'target', 'accept'],
-};
 const NOWHERE: Delivery = { channels: [], local: [], choices: [] };
-const METHODS: Record<MessageKind, string> = { command: 'send', event: 'publish', query: 'query' };
-
-/** Checks what a user has passed, and finds the declaration where that was a name. */
-export function declarationOf(
-  wiring: Wiring,
-  kind: MessageKind,
-  given: MessageType | string,
-  options: SendOptions | undefined,
-  alsoKnown: readonly string[] = [],
-): MessageType {
-  const method = `${METHODS[kind]}()`;
-  if (options) checkKeys(method, options, [...OPTIONS[kind], ...alsoKnown]);
-  if (typeof given === 'string' && isInternal(given))
-    throw new MillraceError(
-      'NO_HANDLER',
-      `"${storable(given, 255)}" is one of Millrace's own messages, which no bus takes.`,
-    );
-  // Another service may mean something else by a name that this one declares too.
-  const known = typeof given === 'string' && !options?.to ? wiring.messageNamed(given) : undefined;
-  const message = typeof given === 'string' ? (known ?? undeclared(kind, given)) : given;
-  if (message?.kind === kind && !message.isFamily) return message;
-  throw new MillraceError(
-    'WRONG_MESSAGE_KIND',
-    message?.isFamily
-      ? `"${message.name}" is a family of events, which can only be subscribed to. Publish one of its members.`
-      : message?.kind
-        ? `${method} cannot take the ${message.kind} "${message.name}". Use ${METHODS[message.kind]}().`
-        : `${method} takes a message declared with ${kind}(), or its name, then its payload.`,
-  );
-}
 
 /** It is awaited only after the handler returns, and must not count as unhandled until then. */
 function later<Value>(value: Eventually<Value>): Eventually<Value> {
   if (value instanceof Promise) value.catch(() => {});
   return value;
-}
-
-export function dueOf(when: When, setting: string): Due {
-  const moment = toMoment(when, 0, setting);
-  return when instanceof Date ? { at: moment } : { inMs: moment };
-}
-
-export function timerName(name: unknown): string {
-  if (typeof name === 'string' && name !== '') return indexable(name);
-  throw new MillraceError(
-    'INVALID_IDENTIFIER',
-    `A timer's name is empty or not text. Give text, such as "deadline:42".`,
-  );
 }
 
 function timerOf({ name }: MessageType, { delay, timer }: PrepareOptions, isQueued: boolean): Draft['timer'] {
@@ -162,56 +84,6 @@ function priorityHeader({ name }: MessageType, priority: number, destinations: r
     'TRANSPORT_CANNOT',
     `"${name}" has a priority, but channel "${plain.channel.name}" delivers in the order sent. Declare it with "priorities: true".`,
   );
-}
-
-/** The one channel that the sender has named, if it has. */
-function namedDestination(
-  wiring: Wiring,
-  message: MessageType,
-  delivery: Delivery,
-  { channel, to }: PrepareOptions,
-): Destination | undefined {
-  if (to !== undefined) {
-    const mapped = wiring.services.get(to);
-    if (mapped && message.kind === 'command' && channel === undefined) return { channel: mapped };
-    const known = [...wiring.services.keys()].join(', ');
-    throw new ConfigurationError(
-      'UNKNOWN_SERVICE',
-      mapped
-        ? `"${message.name}" has the option "to", which is for commands and excludes "channel". Leave it out.`
-        : `"${message.name}" is for service "${storable(String(to), 100)}", which the app's serviceMap lacks. Add it${known && `, or choose one of: ${known}`}.`,
-    );
-  }
-  if (channel === undefined) return undefined;
-  const named = channelNamed(wiring.channels, channel, `"${message.name}" is sent to`);
-  const { queued, local, choices } = delivery;
-  if (message.kind !== 'command' || (!queued && local.length === 0)) return { channel: named };
-  const handler = queued?.handler ?? choices[0]?.on.get(channel)?.handler;
-  if (handler?.channel === channel) return { channel: named, owner: handler.id };
-  throw new ConfigurationError(
-    'UNKNOWN_CHANNEL',
-    `"${message.name}" is sent to channel "${channel}", which its handler does not read, so it would be lost. ` +
-      `Add that to the handler's "oneOf", or name another service with "to".`,
-  );
-}
-
-/** It adds a header for each choice that it makes. */
-function destinationsOf({ channels, choices, queued }: Delivery, payload: unknown, headers: Header[]): Destination[] {
-  const destinations: Destination[] = channels.map((channel) => ({ channel, owner: queued?.handler?.id }));
-  for (const { id, choose, on } of choices) {
-    const name = choose(payload as never, headersAsText(headers));
-    const chosen = on.get(name);
-    if (!chosen) {
-      throw new ConfigurationError(
-        'UNKNOWN_CHANNEL',
-        `Handler "${id}" chose channel "${storable(String(name), 100)}", which is not in its "oneOf". Choose one of: ${[...on.keys()].join(', ')}.`,
-      );
-    }
-    headers.push([OWN_HEADERS.chosen + id, name]);
-    if (!destinations.some(({ channel }) => channel === chosen.channel))
-      destinations.push({ channel: chosen.channel, owner: queued && chosen.handler.id });
-  }
-  return destinations;
 }
 
 function ownKey(

@@ -1,4 +1,5 @@
-import type { QueryContext } from '../../model/context.js';
+import type { Headers, QueryContext } from '../../model/context.js';
+import { toMoment, type When } from '../../model/duration.js';
 import { isUnderWay } from '../../model/flow/flow-route.js';
 import { isInternal, type MessageType } from '../../model/message.js';
 import { type Middleware, through } from '../../model/middleware.js';
@@ -6,7 +7,7 @@ import { OWN_HEADERS } from '../../model/sending.js';
 import { scoped } from '../../model/tenants.js';
 import { nextChain } from '../messages/chain.js';
 import { fromRaw } from '../messages/conversion.js';
-import type { Deferral, Outgoing } from '../messages/effects.js';
+import type { Outgoing, TimerChange } from '../messages/effects.js';
 import { mergeHeaders } from '../messages/headers.js';
 import { contentTypeOf, type Draft, type Envelope, toOutgoing } from '../messages/outgoing.js';
 import { parsePayload } from '../messages/payload.js';
@@ -15,7 +16,8 @@ import { tracedHeaders, traceLocal } from '../spans.js';
 import { checkCompactedKey, tenantWithin } from '../tenants/boundary.js';
 import { tenantOf } from '../tenants/tenancy.js';
 import { deduplicationMark } from './deduplication.js';
-import { CAUSE, type Prepared, type PrepareOptions, prepare } from './prepare.js';
+import { type Prepared, prepare } from './prepare.js';
+import { CAUSE, type PrepareOptions } from './send-options.js';
 import type { Unit } from './unit.js';
 
 const NO_MIDDLEWARE: readonly Middleware[] = [];
@@ -68,15 +70,20 @@ export class Sender {
   }
 
   /** A flow that comes back at once is a link in the chain like any message. */
-  defer(deferral: Deferral): void {
-    const { tenant, headerList, handling } = this.#unit;
+  defer(tag: string, when: When, headers: Headers | undefined): void {
+    const { engine, tenant, headerList, handling } = this.#unit;
+    const { envelope, handler } = handling;
+    // It was sent before it came, whatever its producer's clock says.
+    const sentAt = Math.min(Date.parse(this.#unit.header('ce_time') ?? '') || envelope.time, engine.clock.now());
+    const at = toMoment(when, sentAt, `The delay of handler "${handler}"`);
     if (tenant !== undefined)
-      tenantWithin(tenant, {
-        ...handling.envelope,
-        headers: [...headerList, ...Object.entries(deferral.headers ?? {})],
-      });
-    const chain = isUnderWay(deferral.tag) ? [this.#chainTo(this.#unit.handling.envelope.type)] : [];
-    this.effects.push({ ...deferral, headers: { ...deferral.headers, ...Object.fromEntries(chain) } });
+      tenantWithin(tenant, { ...envelope, headers: [...headerList, ...Object.entries(headers ?? {})] });
+    const chain = isUnderWay(tag) ? [this.#chainTo(envelope.type)] : [];
+    this.effects.push({ tag, at, headers: { ...headers, ...Object.fromEntries(chain) } });
+  }
+
+  changeTimer(change: TimerChange): void {
+    this.effects.push({ ...change, timerName: scoped(this.#unit.tenant, change.timerName) });
   }
 
   async outgoing(): Promise<Outgoing[]> {

@@ -12,7 +12,7 @@ import { sealPayload } from '../personal/records.js';
 import type { StateRef } from '../ports/changes.js';
 import type { EventRow } from '../ports/events.js';
 import { reportError, storable } from '../text.js';
-import { declarationOf } from './prepare.js';
+import { declarationOf } from './send-options.js';
 import { type Entry, stateName, stateRef } from './state-cache.js';
 import type { Unit } from './unit.js';
 

@@ -4,13 +4,15 @@ import { TENANT_HEADER } from '../../model/tenants.js';
 import type { Engine } from '../engine.js';
 import { sleep } from '../loop.js';
 import { addOutgoing, type Outgoing } from '../messages/effects.js';
+import type { Handling } from '../messages/handling.js';
 import { Changes } from '../ports/changes.js';
 import type { Transaction } from '../ports/store.js';
+import { isLostRace } from '../races.js';
 import { callKey } from './resend.js';
 import { Scope } from './scope.js';
 import { StateCache } from './state-cache.js';
 import { isAftermath } from './statement.js';
-import { type Handling, Unit } from './unit.js';
+import { Unit } from './unit.js';
 
 /** Work that starts outside any handler. */
 export interface Transacting {
@@ -33,11 +35,9 @@ export interface Transacting {
 const MAX_CONFLICTS = 20;
 const IDLE_MS = 60_000;
 
-/** A ConflictError that a handler made itself is its answer, and is not among these. */
 function isWorthRepeating(error: unknown, isJoined: boolean): boolean {
-  if (!(error instanceof ConflictError)) return false;
   // In the caller's transaction, a deadlock or a serialisation failure is the caller's to retry.
-  return error.code === 'VERSION_CONFLICT' || (!isJoined && ['LOCK_CONFLICT', 'DEADLOCK'].includes(error.code));
+  return isLostRace(error) && (!isJoined || error.code === 'VERSION_CONFLICT');
 }
 
 async function once(engine: Engine, work: Transacting): Promise<unknown> {

@@ -1,14 +1,14 @@
 import type { Access, StateAccess } from '../../model/access.js';
 import type { Headers } from '../../model/context.js';
 import type { Repositories } from '../../model/domain/repositories.js';
-import { toMoment, type When } from '../../model/duration.js';
+import type { When } from '../../model/duration.js';
 import { MillraceError } from '../../model/errors.js';
 import type { Part, Route } from '../../model/handler.js';
 import { Message, type MessageType } from '../../model/message.js';
 import type { ProjectionDefinition } from '../../model/projection/definition.js';
-import { scoped } from '../../model/tenants.js';
 import type { Engine } from '../engine.js';
 import type { Outgoing, TimerChange } from '../messages/effects.js';
+import type { Handling } from '../messages/handling.js';
 import { headersAsText, headerText, inheritedHeaders, mergeHeaders } from '../messages/headers.js';
 import type { Envelope } from '../messages/outgoing.js';
 import { Custody } from '../personal/custody.js';
@@ -19,29 +19,12 @@ import { tenantWithin } from '../tenants/boundary.js';
 import { Compensations } from './compensations.js';
 import { Context } from './context.js';
 import { KeptState } from './kept-state.js';
-import type { PrepareOptions } from './prepare.js';
 import { Requests } from './requests.js';
 import type { Scope } from './scope.js';
+import type { PrepareOptions } from './send-options.js';
 import { Sender } from './sender.js';
 import { type Entry, StateCache } from './state-cache.js';
 import { Streams } from './streams.js';
-
-/** The message that a unit handles. */
-export interface Handling {
-  readonly handler: string;
-  readonly envelope: Envelope;
-  readonly attempt: number;
-  readonly isQuery: boolean;
-  /** It came from a channel. */
-  readonly isQueued?: boolean;
-  /** Middleware is looking at a message that this handler sends. */
-  readonly isObserver?: boolean;
-  idempotencyKey(): string;
-  /** Whether the handler's own failure with this error is followed by another attempt. */
-  willRetry?(error: unknown): boolean;
-  /** What the feeder of a stream's stage has noted of it. */
-  readonly stream?: unknown;
-}
 
 const MAX_DEPTH = 64;
 
@@ -238,7 +221,7 @@ export class Unit implements Access {
 
   changeTimer(change: TimerChange): void {
     this.checkMayChange('change timers');
-    this.#sender.effects.push({ ...change, timerName: scoped(this.tenant, change.timerName) });
+    this.#sender.changeTimer(change);
   }
 
   /** For what has no other way to the commit. */
@@ -247,10 +230,7 @@ export class Unit implements Access {
   }
 
   defer(tag: string, when: When, headers?: Headers): void {
-    const { envelope, handler } = this.handling;
-    // It was sent before it came, whatever its producer's clock says.
-    const sentAt = Math.min(Date.parse(this.header('ce_time') ?? '') || envelope.time, this.engine.clock.now());
-    this.#sender.defer({ tag, headers, at: toMoment(when, sentAt, `The delay of handler "${handler}"`) });
+    this.#sender.defer(tag, when, headers);
   }
 
   project(projection: ProjectionDefinition): Promise<void> {

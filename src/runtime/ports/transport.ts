@@ -1,4 +1,5 @@
 import type { ChannelDeclaration } from '../../model/channel.js';
+import type { Environment } from '../../model/environment.js';
 import type { Feeder } from '../worker/feeder.js';
 import type { Clock, Logger } from './host.js';
 import type { Lease } from './outbox.js';
@@ -20,7 +21,7 @@ export interface Channel extends ChannelDeclaration {
 
 export interface TransportContext {
   readonly service: string;
-  readonly env: Readonly<Record<string, string | undefined>>;
+  readonly env: Environment;
   readonly clock: Clock;
   readonly log: Logger;
 }

@@ -1,5 +1,5 @@
 import type { Prepared } from '../dispatch/prepare.js';
-import type { Handling } from '../dispatch/unit.js';
+import type { Handling } from '../messages/handling.js';
 import type { Job, Outcome } from '../worker/job.js';
 
 /** Travels with a message's other effects, and reaches the store among the changes only if they do. */

@@ -7,7 +7,7 @@ import type { ProjectionContext, ProjectionDefinition } from '../../model/projec
 import type { SendOptions } from '../../model/sending.js';
 import { scoped } from '../../model/tenants.js';
 import { Context } from '../dispatch/context.js';
-import { CAUSE, type Cause, declarationOf } from '../dispatch/prepare.js';
+import { CAUSE, type Cause, declarationOf } from '../dispatch/send-options.js';
 import type { Unit } from '../dispatch/unit.js';
 import { inheritedHeaders } from '../messages/headers.js';
 import { contentTypeOf } from '../messages/outgoing.js';

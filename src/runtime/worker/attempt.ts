@@ -8,6 +8,7 @@ import type { Engine } from '../engine.js';
 import type { Outgoing } from '../messages/outgoing.js';
 import type { Eventually } from '../messages/payload.js';
 import type { Transaction } from '../ports/store.js';
+import { isLostRace } from '../races.js';
 import { traceAttempt } from '../spans.js';
 import { retryOf } from './failure.js';
 import type { Job } from './job.js';
@@ -31,13 +32,12 @@ export class Interruption extends MillraceError {
 
 const FROZEN_MS = 1_000;
 
-const CONFLICTS = ['VERSION_CONFLICT', 'LOCK_CONFLICT', 'DEADLOCK'];
 const MAX_CONFLICTS = 20;
 
 /** Not the message's fault. A custom repository's conflicts count only so often, as it may never stop having them. */
 function isSetback(error: unknown, { setbacks }: Job): boolean {
   if (error instanceof UnavailableError || error instanceof Interruption) return true;
-  return error instanceof ConflictError && CONFLICTS.includes(error.code) && setbacks < MAX_CONFLICTS;
+  return isLostRace(error) && setbacks < MAX_CONFLICTS;
 }
 
 export function unitFor(engine: Engine, scope: Scope, run: Run, job: Job): Unit {

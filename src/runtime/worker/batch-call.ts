@@ -5,7 +5,7 @@ import type { Route } from '../../model/handler.js';
 import { OWN_HEADERS } from '../../model/sending.js';
 import { TENANT_HEADER } from '../../model/tenants.js';
 import { Context } from '../dispatch/context.js';
-import { CAUSE, type Cause } from '../dispatch/prepare.js';
+import { CAUSE, type Cause } from '../dispatch/send-options.js';
 import type { Unit } from '../dispatch/unit.js';
 import type { Engine } from '../engine.js';
 import { headerText } from '../messages/headers.js';

@@ -8,18 +8,17 @@ import { Loop, sleep, within } from '../loop.js';
 import type { HandlerGauges } from '../ports/reports.js';
 import type { Channel, PartitionFeed, Subscription } from '../ports/transport.js';
 import { groupOf, targetsOf } from '../topics.js';
-import { readBacklog } from './backlog-reader.js';
+import { BacklogRounds } from './backlog-rounds.js';
 import { CrashJournal } from './crash-journal.js';
+import { isEmpty } from './emptiness.js';
 import type { Feeding } from './feeder.js';
 import { readGauges } from './gauges.js';
 import { HandlerWorker } from './handler-worker.js';
-import { hogsAmong } from './hogs.js';
-import { Intake, type IntakeOwner, isTakenIn } from './intake.js';
+import { Holdings } from './holdings.js';
+import { Intake, type IntakeOwner } from './intake.js';
 import { Limits, type StopReason, type WorkerCounts } from './limits.js';
-import { OwnedPartition } from './owned-partition.js';
 import { RetryReader } from './retry-reader.js';
 import { Router } from './router.js';
-import { RETRY_GRACE_MS } from './settlement.js';
 import { adoptAbandoned, confirmClaims, pruneInbox, storePositions } from './upkeep.js';
 
 export interface WorkerResult extends Readonly<WorkerCounts> {
@@ -29,15 +28,9 @@ export interface WorkerResult extends Readonly<WorkerCounts> {
   readonly error?: Error;
 }
 
-const BACKLOG_POLL_MS = 1_000;
-/** The pause between two reads of waiting rows: short while long queues drain, and longer while they trickle in. */
-const DRAINING_GAP_MS = 2;
-const TRICKLING_GAP_MS = 25;
-const DRAINING_ROWS = 100;
-/** How long a worker that has got a partition may sort its backlog by priority before it starts on any. */
-const SORTING_MS = 5_000;
 const POSITION_DELAY_MS = 100;
 const UPKEEP_MS = 30_000;
+const FIRST_UPKEEP_MS = 1_000;
 const EMPTY_POLL_MS = 100;
 /** How long after a crash, beyond the handlers' own time, the worker looks out for the next. */
 const WATCH_MS = 60_000;
@@ -54,9 +47,8 @@ export class ChannelWorker {
   readonly #feeding: Feeding | undefined;
   readonly #retries: RetryReader;
   readonly #journal: CrashJournal;
-  readonly #handlers = new Map<string, HandlerWorker>();
-  readonly #intakes = new Set<Intake>();
-  readonly #partitions = new Set<OwnedPartition>();
+  readonly #holdings: Holdings;
+  readonly #rounds: BacklogRounds;
   readonly #loops = new Map<Loop, Monitor>();
   readonly #backlog: Loop;
   readonly #positions: Loop;
@@ -64,10 +56,6 @@ export class ChannelWorker {
   readonly #stopping = new AbortController();
   #subscription: Subscription | undefined;
   #error: Error | undefined;
-  /** Rises whenever anything happens, to tell a quiet moment from two of them. */
-  #activity = 0;
-  #backlogGapMs = TRICKLING_GAP_MS;
-  #sortsUntil = 0;
 
   /** It reads nothing before `informed` resolves, as a handler may have been paused. */
   constructor(
@@ -82,13 +70,25 @@ export class ChannelWorker {
     this.#limits = new Limits(engine, options, () => this.#stopping.abort());
     this.#router = new Router(engine, channel);
     this.#retries = new RetryReader(engine, channel.name);
-    this.#backlog = this.#loop('backlog', () => this.#serveBacklog());
+    this.#backlog = this.#loop('backlog', () => this.#rounds.round());
     this.#positions = this.#loop('positions', () =>
-      storePositions(engine.store, [...this.#partitions]).then(() => Infinity),
+      storePositions(engine.store, this.#holdings.partitions).then(() => Infinity),
     );
     const notes = this.#loop('notes', () => this.#journal.write().then(() => Infinity));
     this.#journal = new CrashJournal(engine, () => notes.wake(POSITION_DELAY_MS));
     this.#upkeep = this.#loop('upkeep', () => this.#keepUp());
+    this.#holdings = new Holdings(engine, channel, {
+      journal: this.#journal,
+      newWorker: (handler) => this.#newWorker(handler),
+      opened: () => {
+        this.#rounds.partitionOpened();
+        this.#backlog.wake();
+        this.#upkeep.wake(FIRST_UPKEEP_MS);
+      },
+    });
+    this.#rounds = new BacklogRounds(engine, this.#holdings, {
+      jobForRow: (partition, row) => this.#feeding?.jobForRow(partition, row) ?? this.#router.jobForRow(partition, row),
+    });
     this.#feeding = channel.declaration.feeder?.start({
       engine,
       channel,
@@ -96,7 +96,7 @@ export class ChannelWorker {
       loop: (name, round) => this.#loop(name, round),
       fail: this.#intakeOwner().fail,
     });
-    for (const handler of channel.handlers) this.#workerOf(handler);
+    for (const handler of channel.handlers) this.#holdings.workerOf(handler);
     this.done = this.#run(options, drainMs, informed);
   }
 
@@ -108,12 +108,12 @@ export class ChannelWorker {
   /** Looks for waiting rows now. Returns those of `partitionIds` that are not this worker's. */
   backlogReady(partitionIds: readonly number[]): number[] {
     this.#backlog.wake();
-    const owned = new Set([...this.#partitions].map(({ claim }) => claim.id));
+    const owned = new Set(this.#holdings.partitions.map(({ claim }) => claim.id));
     return partitionIds.filter((id) => !owned.has(id));
   }
 
   gauges(): Promise<[string, HandlerGauges][]> {
-    return readGauges(this.#engine.clock, [...this.#intakes], [...this.#handlers.values()]);
+    return readGauges(this.#engine.clock, [...this.#holdings.intakes], this.#holdings.workers);
   }
 
   async #run(options: WorkerOptions, drainMs: number, informed: Promise<void> | undefined): Promise<WorkerResult> {
@@ -127,8 +127,8 @@ export class ChannelWorker {
     if (!this.#limits.reached) this.#limits.start();
     if (informed) await Promise.race([informed, sleep(clock, Infinity, this.#stopping.signal)]);
     if (!this.#limits.reached) {
-      this.#subscribe();
-      if (options.stopWhenEmpty) this.#loop('watch', () => this.#stopIfEmpty()).wake(EMPTY_POLL_MS);
+      const subscription = this.#subscribe();
+      if (options.stopWhenEmpty) this.#loop('watch', () => this.#stopIfEmpty(subscription)).wake(EMPTY_POLL_MS);
       await sleep(clock, Infinity, this.#stopping.signal);
     }
     await this.#shutDown(drainMs);
@@ -139,7 +139,7 @@ export class ChannelWorker {
     return result;
   }
 
-  #subscribe(): void {
+  #subscribe(): Subscription {
     const { name: channel, handlers } = this.#channel;
     const { wiring, log } = this.#engine;
     const topics = targetsOf(wiring.name, this.#channel).flatMap(({ topic }) =>
@@ -160,11 +160,12 @@ export class ChannelWorker {
       { channel, group, topic: this.#channel.declaration.topic, handlers: handlers.map(({ id }) => id) },
       'Worker started',
     );
+    return this.#subscription;
   }
 
   #read(feed: PartitionFeed, router: IntakeOwner['router'] = this.#router): Intake {
     const intake = new Intake(this.#engine, feed, { ...this.#intakeOwner(), router });
-    this.#intakes.add(intake);
+    this.#holdings.intakes.add(intake);
     return intake;
   }
 
@@ -173,14 +174,14 @@ export class ChannelWorker {
       channel: this.#channel.name,
       transport: this.#channel.declaration.kind,
       router: this.#router,
-      partitionCount: () => this.#intakes.size,
-      opened: (partition) => this.#open(partition),
-      closed: (partition) => this.#close(partition),
-      revoked: (intake) => this.#intakes.delete(intake),
-      enqueue: (job) => this.#workerOf(job.handler).add(job),
+      partitionCount: () => this.#holdings.intakes.size,
+      opened: (partition) => this.#holdings.open(partition),
+      closed: (partition) => this.#holdings.close(partition),
+      revoked: (intake) => this.#holdings.intakes.delete(intake),
+      enqueue: (job) => this.#holdings.workerOf(job.handler).add(job),
       progressed: () => {
         this.#positions.wake(POSITION_DELAY_MS);
-        this.#wakeHandlers();
+        this.#holdings.wakeWorkers();
       },
       fail: (error) => {
         if (!this.#error) this.#engine.log.error({ channel: this.#channel.name }, error.message);
@@ -190,39 +191,15 @@ export class ChannelWorker {
     };
   }
 
-  #open(partition: OwnedPartition): void {
-    this.#partitions.add(partition);
-    this.#journal.opened(partition);
-    if (this.#channel.declaration.options.priorities) this.#sortsUntil = this.#engine.clock.now() + SORTING_MS;
-    this.#backlog.wake();
-    this.#upkeep.wake(BACKLOG_POLL_MS);
-  }
-
-  #close(partition: OwnedPartition): void {
-    partition.revoked = true;
-    if (this.#partitions.delete(partition)) this.#journal.giveBack(partition);
-    for (const worker of this.#handlers.values()) worker.revoke(partition);
-  }
-
-  #workerOf(handler: AsyncHandler): HandlerWorker {
-    let worker = this.#handlers.get(handler.id);
-    if (!worker) {
-      worker = new HandlerWorker(this.#engine, handler, this.#limits, {
-        journal: this.#journal,
-        admitted: this.#feeding?.admitted,
-        runEnded: (rows) => {
-          if (rows) this.#backlog.wake(this.#backlogGapMs);
-          this.#wakeHandlers();
-        },
-      });
-      this.#handlers.set(handler.id, worker);
-    }
-    return worker;
-  }
-
-  #wakeHandlers(): void {
-    this.#activity++;
-    for (const worker of this.#handlers.values()) worker.wake();
+  #newWorker(handler: AsyncHandler): HandlerWorker {
+    return new HandlerWorker(this.#engine, handler, this.#limits, {
+      journal: this.#journal,
+      admitted: this.#feeding?.admitted,
+      runEnded: (rows) => {
+        if (rows) this.#backlog.wake(this.#rounds.gapMs);
+        this.#holdings.wakeWorkers();
+      },
+    });
   }
 
   #loop(name: string, round: () => Promise<number>): Loop {
@@ -232,72 +209,27 @@ export class ChannelWorker {
     return loop;
   }
 
-  async #serveBacklog(): Promise<number> {
-    if (this.#sortsUntil > this.#engine.clock.now() && !(await isTakenIn([...this.#intakes]))) return TRICKLING_GAP_MS;
-    this.#sortsUntil = 0;
-    // Spilling makes rows, so it takes turns with reading them.
-    const workers = this.#channel.handlers.map((handler) => this.#workerOf(handler));
-    const hogs = hogsAmong(workers, this.#intakes, this.#engine.clock.now());
-    for (const worker of hogs) await worker.spill();
-    const jobForRow: Router['jobForRow'] = (partition, row) =>
-      this.#feeding?.jobForRow(partition, row) ?? this.#router.jobForRow(partition, row);
-    const found = await readBacklog(this.#engine, { jobForRow }, [...this.#partitions], [...this.#handlers.values()]);
-    const isDraining = found >= DRAINING_ROWS || this.#channel.declaration.options.priorities;
-    if (found > 0) this.#backlogGapMs = isDraining ? DRAINING_GAP_MS : TRICKLING_GAP_MS;
-    return hogs.length > 0 ? POSITION_DELAY_MS : found > 0 ? this.#backlogGapMs : BACKLOG_POLL_MS;
-  }
-
   async #keepUp(): Promise<number> {
-    const { store } = this.#engine;
-    for (const claim of await adoptAbandoned(this.#engine)) {
-      const partition: OwnedPartition = new OwnedPartition(claim, {
-        committed: () => {},
-        lost: () => this.#close(partition),
-      });
-      this.#open(partition);
-    }
-    if (this.#partitions.size === 0) return UPKEEP_MS;
-    await confirmClaims(store, [...this.#partitions]);
+    const holdings = this.#holdings;
+    await adoptAbandoned(this.#engine, holdings);
+    if (holdings.partitions.length === 0) return UPKEEP_MS;
+    await confirmClaims(this.#engine.store, holdings.partitions);
     const longestMs = Math.max(...this.#channel.handlers.map(({ timeoutMs }) => timeoutMs));
-    this.#journal.relax(this.#partitions, WATCH_MS + 2 * longestMs);
+    this.#journal.relax(holdings.partitions, WATCH_MS + 2 * longestMs);
     // Rows can outlive their handler, or its place on this channel.
-    for (const id of await this.#pendingHandlers()) if (!this.#limits.reached) this.#workerOf(this.#router.handler(id));
-    return (await pruneInbox(this.#engine, [...this.#intakes])) ? 0 : UPKEEP_MS;
+    for (const id of await holdings.pendingHandlers())
+      if (!this.#limits.reached) holdings.workerOf(this.#router.handler(id));
+    return (await pruneInbox(this.#engine, [...holdings.intakes])) ? 0 : UPKEEP_MS;
   }
 
-  #pendingHandlers(): Promise<string[]> {
-    // Every retry counts, but not a message that is delayed for longer than any retry waits.
-    const withinMs = Math.max(0, ...this.#channel.handlers.flatMap(({ policy }) => policy.delaysMs)) + RETRY_GRACE_MS;
-    return this.#engine.store.backlog.pendingHandlers(
-      [...this.#partitions].map(({ claim }) => claim.id),
-      withinMs,
-    );
-  }
-
-  async #stopIfEmpty(): Promise<number> {
-    const activity = this.#activity;
-    const intakes = [...this.#intakes];
-    const isQuiet = (): boolean =>
-      activity === this.#activity &&
-      this.#subscription?.problem() === undefined &&
-      this.#intakes.size === intakes.length &&
-      intakes.every(({ isIdle }) => isIdle) &&
-      [...this.#handlers.values()].every(({ lanes }) => lanes.size === 0);
-    const inputs = this.#channel.declaration.feeder?.channels ?? [this.#channel.name];
-    // In the order in which a message travels, so that none slips between two looks.
-    const isEmpty =
-      isQuiet() &&
-      !(await this.#engine.store.outbox.destinations()).some((name) => inputs.includes(name)) &&
-      (await Promise.all(intakes.map(({ feed }) => feed.isAtEnd()))).every(Boolean) &&
-      (await this.#pendingHandlers()).length === 0 &&
-      isQuiet();
-    if (isEmpty) this.#limits.reach('empty');
+  async #stopIfEmpty(subscription: Subscription): Promise<number> {
+    if (await isEmpty(this.#engine.store, this.#holdings, subscription)) this.#limits.reach('empty');
     return EMPTY_POLL_MS;
   }
 
   async #shutDown(drainMs: number): Promise<void> {
     const { clock, log, store } = this.#engine;
-    const workers = [...this.#handlers.values()];
+    const workers = this.#holdings.workers;
     const loopsStopped = Promise.all([this.#retries.stop(), ...[...this.#loops.keys()].map((loop) => loop.stop())]);
     const drained = Promise.all(workers.map((worker) => worker.drain()));
     if (!(await within(clock, drainMs, drained))) {
@@ -306,14 +238,14 @@ export class ChannelWorker {
         'Some handlers did not finish in time. Their messages will be handled again',
       );
     }
-    for (const worker of this.#handlers.values()) worker.close();
+    for (const worker of this.#holdings.workers) worker.close();
     await within(
       clock,
       LAST_WRITES_MS,
-      Promise.all([drained, loopsStopped]).then(() => storePositions(store, [...this.#partitions])),
+      Promise.all([drained, loopsStopped]).then(() => storePositions(store, this.#holdings.partitions)),
     );
     await this.#subscription?.stop();
-    for (const partition of this.#partitions) this.#close(partition);
+    for (const partition of this.#holdings.partitions) this.#holdings.close(partition);
     await within(clock, LAST_WRITES_MS, this.#journal.write());
     for (const monitor of this.#loops.values()) monitor.remove();
   }

@@ -1,8 +1,9 @@
 import type { Engine } from '../engine.js';
 import { Changes, FencedError } from '../ports/changes.js';
-import type { Claim, Store } from '../ports/store.js';
+import type { Store } from '../ports/store.js';
+import type { Holdings } from './holdings.js';
 import type { Intake } from './intake.js';
-import type { OwnedPartition } from './owned-partition.js';
+import { OwnedPartition } from './owned-partition.js';
 
 const PRUNE_ROWS = 10_000;
 const ABANDONED_MS = 5 * 60_000;
@@ -47,9 +48,15 @@ export async function pruneInbox({ store, inboxRetentionMs }: Engine, intakes: r
 }
 
 /** Claims partitions of topics that the app no longer reads, so that what waits there is still handled or seen. */
-export function adoptAbandoned({ store, wiring }: Engine): Promise<Claim[]> {
+export async function adoptAbandoned({ store, wiring }: Engine, holdings: Holdings): Promise<void> {
   const read = [...wiring.channels.values()]
     .filter(({ handlers }) => handlers.length > 0)
     .map(({ declaration }) => ({ transport: declaration.kind, topic: declaration.topic }));
-  return store.partitions.adopt(read, ABANDONED_MS);
+  for (const claim of await store.partitions.adopt(read, ABANDONED_MS)) {
+    const partition: OwnedPartition = new OwnedPartition(claim, {
+      committed: () => {},
+      lost: () => holdings.close(partition),
+    });
+    holdings.open(partition);
+  }
 }

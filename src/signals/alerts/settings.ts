@@ -1,6 +1,6 @@
 import { toMs } from '../../model/duration.js';
+import type { Environment } from '../../model/environment.js';
 import { ConfigurationError } from '../../model/errors.js';
-import type { Environment } from '../../postgres/tls.js';
 
 export interface AlertSettings {
   /** A secret: whoever has it can post. */

@@ -1,6 +1,6 @@
 import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { ROOT } from '../../support/root.js';
 
 export interface Patch {
   readonly file: string;
@@ -12,7 +12,6 @@ export interface Patch {
 export const APP = 'examples/ledger/app.ts';
 export const PUBLISHER = 'test/faults/rig/publisher.ts';
 
-const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 const SETTLEMENT = 'test/faults/rig/settlement.ts';
 const ANALYTICS = 'test/faults/rig/analytics.ts';
 const PARTS = [

@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import type { KafkaSecurity } from '../../../src/stack/kafka-security.js';
-import { LEDGER, millrace, ROOT } from '../../cli/launch.js';
+import { LEDGER, millrace } from '../../cli/launch.js';
+import { ROOT } from '../../support/root.js';
 import { eventually, freshDatabase, query, services } from '../../support/services.js';
 import { commandsOn, type ThreeBrokers } from '../cluster.js';
 import { failureOf, jsonIn } from '../kit.js';

@@ -1,5 +1,5 @@
 import { createInterface } from 'node:readline';
-import { MillraceError } from '../../model/errors.js';
+import { MillraceError } from '../model/errors.js';
 
 /** Fails unless a person answers yes. A pipe is never asked, as a job would wait for ever. */
 export async function confirm(question: string): Promise<void> {
