@@ -14,14 +14,14 @@ import {
 import { avro } from 'millrace/avro';
 import { kafka } from 'millrace/kafka';
 import { postgres } from 'millrace/postgres';
-import { stream, topology, tumbling } from 'millrace/streams';
+import { stream, table, topology, tumbling } from 'millrace/streams';
 import { z } from 'zod';
 
 // The app that wrote the fixtures. It is a released program, so a later Millrace must run it as it stands.
 
 export const ENV = { MASTER_KEYS: Buffer.alloc(32, 1).toString('base64') };
 /** Long enough for the writer to stop before anything that waits is due. */
-const WAIT = '20s';
+export const WAIT = '20s';
 
 export const Paid = event(
   avro({
@@ -36,6 +36,11 @@ export const Paid = event(
 );
 export const Noted = event('noted', z.object({ text: z.string() }));
 export const Clicked = event('clicked', z.object({ page: z.string(), at: z.iso.datetime() }), { key: 'page' });
+export const Titled = event('titled', z.object({ page: z.string(), title: z.string(), at: z.iso.datetime() }), {
+  key: 'page',
+});
+export const Shown = event('shown', z.object({ page: z.string(), at: z.iso.datetime() }), { key: 'page' });
+export const Bought = event('bought', z.object({ page: z.string(), at: z.iso.datetime() }), { key: 'page' });
 
 const customer = z.object({ id: z.string(), email: z.string() });
 const personal = { subject: 'id', fields: ['email'] } as const;
@@ -75,7 +80,7 @@ export const Ordered = event('ordered', id, { key: 'id' });
 
 class Declined extends Error {}
 
-const effect = (db, what) => db.query('insert into effects (what) values ($1)', [what]);
+export const effect = (db, what) => db.query('insert into effects (what) values ($1)', [what]);
 
 /** While it `isBroken`, what is meant to wait fails. */
 export function keptApp({ isBroken }) {
@@ -110,12 +115,29 @@ export function keptApp({ isBroken }) {
     .toStream()
     .each(({ key, start, value }, { db }) => effect(db, `page ${key} had ${value} from ${start.toISOString()}`));
 
+  const ads = { channel: 'ads', time: 'at', idle: false } as const;
+  const sales = stream(Shown, ads)
+    .join('shown-and-bought', stream(Bought, ads), { within: '10m' }, (shown) => shown.at)
+    .join('with-titles', table('titles', Titled, ads), (shownAt, { title }) => `${title} shown at ${shownAt}`)
+    .each((text, { db }) => effect(db, `sold ${text}`));
+
   return defineApp({
     name: 'kept',
-    handlers: [post, note, Customer, Wallet, Deposits, offer, checkout, topology('clicks', [clicks])],
+    handlers: [
+      post,
+      note,
+      Customer,
+      Wallet,
+      Deposits,
+      offer,
+      checkout,
+      topology('clicks', [clicks]),
+      topology('ads', [sales]),
+    ],
     channels: {
       payments: kafka('kept.payments', { partitions: 1 }),
       clicks: kafka('kept.clicks', { partitions: 1 }),
+      ads: kafka('kept.ads', { partitions: 1 }),
       notes: postgres('kept.notes', { partitions: 1 }),
     },
     migrations: [

@@ -1,11 +1,10 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { eventually, freshDatabase, query, services } from '../support/services.js';
+import { eventually, query, services } from '../support/services.js';
 import { committedOffset, outsideClient, withAdmin } from '../support/transport-kafka.js';
 import * as kept from './app.js';
+import { effectsIn, readFixture, restoreDatabase, versions } from './fixtures.js';
 import { restoreTopics, type SavedTopics } from './topics.js';
 
-const versions = readdirSync(new URL('.', import.meta.url)).filter((name) => /^v\d+$/.test(name));
 const RETRY_TOPIC = 'kept.payments.kept.retry-20s';
 
 async function deleteTopics(): Promise<void> {
@@ -17,10 +16,8 @@ async function deleteTopics(): Promise<void> {
 }
 
 async function restore(version: string): Promise<{ url: string; topics: SavedTopics }> {
-  const read = (name: string) => readFileSync(new URL(`${version}/${name}`, import.meta.url), 'utf8');
-  const url = await freshDatabase();
-  await query(url, read('database.sql'));
-  const topics = JSON.parse(read('topics.json'));
+  const url = await restoreDatabase(version);
+  const topics = JSON.parse(readFixture(version, 'topics.json'));
   // Their names are in the stored rows, so they cannot be unique to this run.
   onTestFinished(deleteTopics);
   await restoreTopics(outsideClient(), topics);
@@ -35,12 +32,7 @@ describe('what an earlier Millrace stored', () => {
     const env = { ...kept.ENV, DATABASE_URL: url, KAFKA_BROKERS: services.brokers.join(), LOG_LEVEL: 'silent' };
     const service = await kept.keptApp({ isBroken: false }).start({ env });
     onTestFinished(service.stop);
-    const effects = async (subject: string) =>
-      (await query(url, 'select what from effects where starts_with(what, $1) order by at', [subject])).map(
-        ({ what }) => what,
-      );
-    const comesTo = (subject: string, expected: string[]) =>
-      eventually(async () => expect(await effects(subject)).toEqual(expected), { timeoutMs: 40_000 });
+    const { effects, comesTo } = effectsIn(url);
     const firstTries = (account: string, ...seqs: number[]) => seqs.map((seq) => `${account} ${seq} at attempt 1`);
 
     // The inbox still knows this one.
@@ -78,6 +70,9 @@ describe('what an earlier Millrace stored', () => {
       'page home had 1 from 2024-01-01T10:00:00.000Z',
       'page home had 3 from 2024-01-01T10:01:00.000Z',
     ]);
+
+    await service.publish(kept.Bought, { page: 'home', at: '2024-01-01T10:03:00Z' });
+    await comesTo('sold', Array(2).fill('sold Welcome shown at 2024-01-01T10:01:00Z'));
 
     await service.send(kept.Visit, { id: 'c1' });
     await service.send(kept.Deposit, { id: 'w1', cents: 4000 });
