@@ -40,7 +40,7 @@ export const shipSlowly = on(
 // #region circuit-breaker
 export const shipCarefully = on(
   OrderPaid,
-  { id: 'ship', channel: 'orders', circuitBreaker: { failures: 5, pause: '30s', errors: [CarrierDown] } },
+  { id: 'ship', channel: 'orders', circuitBreaker: { failures: 5, pause: '30s', only: [CarrierDown] } },
   ({ orderId }, { idempotencyKey, signal }) => bookShipment(orderId, idempotencyKey, signal),
 );
 // #endregion

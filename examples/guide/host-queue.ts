@@ -1,5 +1,11 @@
 import type { Channel } from 'millrace';
-import { packRecords, type QueueChannelOptions, type QueueDriver, queueChannel, readPacked } from 'millrace/transport';
+import {
+  packRecords,
+  type QueueChannelOptions,
+  type QueueDriver,
+  queueChannel,
+  unpackRecords,
+} from 'millrace/transport';
 import pg from 'pg';
 
 // #region driver
@@ -26,7 +32,7 @@ function jobsDriver(pool: pg.Pool): QueueDriver {
         if (rows.length === 0) return undefined;
         const ids = rows.map(({ id }) => id);
         return {
-          records: rows.flatMap(({ payload }) => readPacked(payload) ?? { key: null, value: payload, headers: [] }),
+          records: rows.flatMap(({ payload }) => unpackRecords(payload) ?? { key: null, value: payload, headers: [] }),
           acknowledge: async () => void (await pool.query('delete from jobs where id = any($1)', [ids])),
         };
       },

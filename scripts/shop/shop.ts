@@ -1,7 +1,7 @@
 import type { Environment } from '../../src/model/environment.js';
 import type { Child } from '../../src/stack/child.js';
 import { HOST } from '../../src/stack/ports.js';
-import { waitUntil } from '../../src/stack/wait.js';
+import { answers, waitUntil } from '../../src/stack/wait.js';
 import { startNode } from './processes.js';
 
 export const WITH_DATABASE = ['products', 'ratings', 'warehouse', 'orders'] as const;
@@ -19,16 +19,6 @@ export interface ShopOptions {
 }
 
 const START_TIMEOUT_MS = 180_000;
-
-async function answers(url: string): Promise<boolean> {
-  try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(2_000) });
-    await response.arrayBuffer();
-    return response.ok;
-  } catch {
-    return false;
-  }
-}
 
 /** The shop's processes on this machine, started with their production commands. */
 export class Shop {

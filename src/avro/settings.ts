@@ -11,8 +11,8 @@ export interface RegistryOptions {
   readonly password?: string;
   /** A bearer token, instead of a username and password. */
   readonly token?: string;
-  /** The authority that signed the registry's certificate: PEM text, or the path of a PEM file. */
-  readonly ca?: string;
+  /** `ca` is the authority that signed the registry's certificate: PEM text, or the path of a PEM file. */
+  readonly tls?: { readonly ca: string };
   /** How long one request may take. Default 10 seconds. */
   readonly timeout?: Duration;
 }
@@ -40,8 +40,8 @@ const VARIABLES = {
   username: 'SCHEMA_REGISTRY_USERNAME',
   password: 'SCHEMA_REGISTRY_PASSWORD',
   token: 'SCHEMA_REGISTRY_TOKEN',
-  ca: 'SCHEMA_REGISTRY_TLS_CA',
 } as const;
+const CA_VARIABLE = 'SCHEMA_REGISTRY_TLS_CA';
 const TIMEOUT_VARIABLE = 'SCHEMA_REGISTRY_TIMEOUT';
 const MAX_TIMEOUT_MS = 600_000;
 
@@ -53,6 +53,14 @@ function given(env: Environment, fromCode: RegistryOptions, name: keyof typeof V
   const value = (fromCode[name] ?? env[VARIABLES[name]])?.trim();
   const setting = fromCode[name] === undefined ? VARIABLES[name] : `the "registry.${name}" option`;
   return value ? { value, setting } : undefined;
+}
+
+function givenCa(env: Environment, { tls }: RegistryOptions): Given | undefined {
+  if (tls !== undefined && typeof tls?.ca !== 'string')
+    throw invalid('The "registry.tls" option needs a "ca": PEM text, or the path of a PEM file.');
+  if (tls) checkKeys('The "registry.tls" option', tls, ['ca']);
+  const value = (tls?.ca ?? env[CA_VARIABLE])?.trim();
+  return value ? { value, setting: tls ? 'the "registry.tls.ca" option' : CA_VARIABLE } : undefined;
 }
 
 function parseUrl({ value, setting }: Given): { url: string; userInfo: string | undefined } {
@@ -110,17 +118,17 @@ function timeoutMsOf(env: Environment, fromCode: RegistryOptions): number {
 
 /** `undefined` means that there is no registry. Code wins over the environment. */
 export function registrySettings(env: Environment, fromCode: RegistryOptions = {}): RegistrySettings | undefined {
-  checkKeys('The "registry" option', fromCode, [...Object.keys(VARIABLES), 'timeout']);
+  checkKeys('The "registry" option', fromCode, [...Object.keys(VARIABLES), 'tls', 'timeout']);
   const address = given(env, fromCode, 'url');
   if (!address) {
     // Going on without a registry would write records in a form that its other clients cannot read.
-    const stray = credentialsOf(env, fromCode) ?? given(env, fromCode, 'ca');
+    const stray = credentialsOf(env, fromCode) ?? givenCa(env, fromCode);
     if (!stray) return undefined;
     throw invalid(`No schema registry is named, though there is a value in ${stray.setting}. Set ${VARIABLES.url}.`);
   }
   const { url, userInfo } = parseUrl(address);
   const credentials = credentialsOf(env, fromCode) ?? (userInfo ? basic(userInfo, address.setting) : undefined);
-  const ca = given(env, fromCode, 'ca');
+  const ca = givenCa(env, fromCode);
   if (ca && !url.startsWith('https:')) {
     throw invalid(`A certificate is given in ${ca.setting}, but ${address.setting} starts with http://. Use https://.`);
   }

@@ -9,6 +9,7 @@ interface Manifest {
   readonly version: string;
   readonly files: readonly string[];
   readonly engines: Readonly<Record<string, string>>;
+  readonly allowScripts: Readonly<Record<string, boolean>>;
   readonly devDependencies: Readonly<Record<string, string>>;
 }
 

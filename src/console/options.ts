@@ -17,7 +17,7 @@ export interface ConsoleOptions {
   readonly databases?: readonly (string | SourceOptions)[] | undefined;
   /** Default `process.env`. */
   readonly env?: Environment;
-  /** The address at which people open it. Default `CONSOLE_URL`. */
+  /** The address at which people open it. Default `MILLRACE_CONSOLE_URL`. */
   readonly url?: string;
   /** Further host names that it answers to. Default `MILLRACE_CONSOLE_HOSTS`. */
   readonly hosts?: readonly string[];
@@ -84,9 +84,9 @@ function proxyIn(env: Environment): ProxySettings | undefined {
 
 export function accessSettings(options: ConsoleOptions): AccessSettings {
   checkKeys('The console', options, ['databases', 'env', 'url', 'hosts', 'authorize', 'onError']);
-  const { env = process.env, url = env.CONSOLE_URL?.trim(), authorize } = options;
+  const { env = process.env, url = env.MILLRACE_CONSOLE_URL?.trim(), authorize } = options;
   if (url && !(/^https?:\/\//i.test(url) && URL.canParse(url)))
-    throw invalid('CONSOLE_URL is not a web address. Write it as https://console.example.com.');
+    throw invalid('MILLRACE_CONSOLE_URL is not a web address. Write it as https://console.example.com.');
   const hosts = listIn(options.hosts?.join() ?? setting(env, 'HOSTS'));
   const wrong = hosts.find((host) => !/^[\w.-]+$/.test(host));
   if (wrong) throw invalid(`"${wrong}" in ${PREFIX}HOSTS is not a host name. Leave out schemes, ports and wildcards.`);

@@ -2,7 +2,7 @@ import type { ChannelOptions } from '../model/channel.js';
 import type { Channel } from '../runtime/ports/transport.js';
 import { MemoryBroker } from './transport-broker.js';
 
-export { type BrokerRecord, MemoryBroker } from './transport-broker.js';
+export { MemoryBroker } from './transport-broker.js';
 
 export interface MemoryChannelOptions extends ChannelOptions {
   /** Default: one broker for the whole process. */

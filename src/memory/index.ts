@@ -1,2 +1,2 @@
-export { type BrokerRecord, MemoryBroker, type MemoryChannelOptions, memory } from './channel.js';
+export { MemoryBroker, type MemoryChannelOptions, memory } from './channel.js';
 export { MemoryDatabase } from './store.js';

@@ -1,6 +1,6 @@
 import type { OutboxBatch } from '../runtime/ports/changes.js';
 import { type Lease, OUTBOX_SHARDS, type OutboxRow } from '../runtime/ports/outbox.js';
-import { packRecords, unpackRecords } from '../runtime/record-bytes.js';
+import { packRecords, unpackTrusted } from '../runtime/record-bytes.js';
 
 export type OutboxPlace = Omit<OutboxBatch, 'records'>;
 
@@ -54,7 +54,7 @@ export class OutboxTable {
     let bytes = 0;
     for (const [id, row] of this.#rows) {
       if (row.destination !== destination || !held.has(row.shard)) continue;
-      rows.push({ id, destination, shard: row.shard, records: unpackRecords(Buffer.from(row.bytes)) });
+      rows.push({ id, destination, shard: row.shard, records: unpackTrusted(Buffer.from(row.bytes)) });
       bytes += row.bytes.length;
       if (bytes >= maxBytes) break;
     }

@@ -3,7 +3,7 @@ import type { Transport, TransportContext } from '../runtime/ports/transport.js'
 import { MemoryTransport } from './transport.js';
 import { BrokerState } from './transport-state.js';
 
-export interface BrokerRecord extends ReceivedRecord {
+interface BrokerRecord extends ReceivedRecord {
   readonly partition: number;
 }
 
@@ -13,34 +13,35 @@ const EVERYTHING = { partitionRecords: Infinity, partitionBytes: Infinity };
 export class MemoryBroker {
   readonly #state = new BrokerState();
 
-  /** Used by `memory` channels. */
+  /** @internal Used by `memory` channels. */
   connect(context: TransportContext): Transport {
     return new MemoryTransport(this.#state, context);
   }
 
+  /** @internal */
   topics(): string[] {
     return [...this.#state.topics.keys()];
   }
 
-  /** Copies of a topic's records, by partition and then by offset. None if there is no such topic. */
+  /** @internal Copies of a topic's records, by partition and then by offset. None if there is no such topic. */
   records(topic: string): BrokerRecord[] {
     return (this.#state.topics.get(topic) ?? []).flatMap((log, partition) =>
       log.read(undefined, EVERYTHING).records.map((record) => ({ ...record, partition })),
     );
   }
 
-  /** The offset below which a group is done with a partition. */
+  /** @internal The offset below which a group is done with a partition. */
   acknowledged(group: string, topic: string, partition: number): number | undefined {
     return this.#state.topics.get(topic)?.[partition]?.acknowledged.get(group);
   }
 
-  /** Removes the records below `offset`, read or not, as Kafka's retention would. */
+  /** @internal Removes the records below `offset`, read or not, as Kafka's retention would. */
   deleteRecords(topic: string, partition: number, offset: number): void {
     this.#state.topics.get(topic)?.[partition]?.removeBelow(offset);
     this.#state.appended(topic);
   }
 
-  /** Removes a topic with its records and acknowledgements. */
+  /** @internal Removes a topic with its records and acknowledgements. */
   deleteTopic(topic: string): void {
     this.#state.topics.delete(topic);
     this.#state.topicsChanged();

@@ -1,10 +1,9 @@
 import { checkKeys, checkName } from './check-options.js';
 import { toMs } from './duration.js';
 import type { ErrorChannel, Failure } from './error-channel.js';
+import { type ErrorFilter, errorTest } from './error-filter.js';
 import { ConfigurationError } from './errors.js';
 import {
-  type ErrorFilter,
-  errorTest,
   type FailureOptions,
   type FailurePolicy,
   resolveFailurePolicy,
@@ -87,7 +86,7 @@ export function resolveInstantRetry(owner: string, options: InstantRetry | false
   checkKeys(`${owner}: instantRetry`, options, ['retries', 'only']);
   const { retries, only } = options;
   if (!Number.isInteger(retries) || retries < 0 || retries > 100)
-    throw new ConfigurationError('INVALID_RETRY', `${owner}: instantRetry.retries is ${retries}. Use 0 to 100.`);
+    throw new ConfigurationError('INVALID_OPTION', `${owner}: instantRetry.retries is ${retries}. Use 0 to 100.`);
   const isListed = only ? errorTest(only, `${owner}: instantRetry.only`) : () => true;
   return (error, failures) => failures <= retries && isListed(error);
 }

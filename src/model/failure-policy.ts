@@ -1,19 +1,8 @@
 import type { Duration } from './duration.js';
 import { toMs } from './duration.js';
 import type { ErrorChannel } from './error-channel.js';
+import { type ErrorFilter, errorTest } from './error-filter.js';
 import { ConfigurationError } from './errors.js';
-
-type ErrorClass = abstract new (...args: never[]) => Error;
-
-/** Classes of errors, or a function that tells. */
-export type ErrorFilter = readonly ErrorClass[] | ((error: unknown) => boolean);
-
-/** `setting` names the option in the error. */
-export function errorTest(filter: ErrorFilter, setting: string): (error: unknown) => boolean {
-  if (typeof filter !== 'function') return (error) => filter.some((type) => error instanceof type);
-  if (!(filter.prototype instanceof Error || Object.is(filter, Error))) return filter;
-  throw new ConfigurationError('INVALID_RETRY', `${setting} is a class. Put it in a list: [${filter.name}].`);
-}
 
 export interface RetryOptions {
   /** The first wait. Default 1 s. */
@@ -52,7 +41,7 @@ export function withoutErrorChannel(owner: string, options: FailureOptions): Fai
   if (errorChannel === undefined) return options;
   if (retry !== undefined || deadLetter !== undefined) {
     throw new ConfigurationError(
-      'INVALID_RETRY',
+      'INVALID_OPTION',
       `${owner} has both "errorChannel" and "${retry === undefined ? 'deadLetter' : 'retry'}", and each would decide what follows a failure. ` +
         'Keep one. To retry first and then use the error channel, name it in "deadLetter".',
     );
@@ -77,7 +66,7 @@ export function resolveFailurePolicy(owner: string, levels: readonly FailureOpti
   const retry: RetryOptions = chosen === false ? { retries: 0 } : chosen;
   const { retries = 3, multiplier = 2, except = [] } = retry;
   const refuse = (problem: string): never => {
-    throw new ConfigurationError('INVALID_RETRY', `${owner}: ${problem}`);
+    throw new ConfigurationError('INVALID_OPTION', `${owner}: ${problem}`);
   };
   if (typeof retry !== 'object') refuse(`retry is ${retry}. Use false, or options such as { retries: 3 }.`);
   const isExcepted = errorTest(except, `${owner}: retry.except`);

@@ -1,7 +1,7 @@
 import { checkCount, checkKeys } from './check-options.js';
 import { type Duration, toMs } from './duration.js';
+import { type ErrorFilter, errorTest } from './error-filter.js';
 import { ConfigurationError, MillraceError } from './errors.js';
-import type { RetryOptions } from './failure-policy.js';
 
 export interface RateLimitOptions {
   /** How many calls of the handler's function may start in any stretch of `per`. */
@@ -17,7 +17,7 @@ export interface CircuitBreakerOptions {
   /** The time until a message probes. */
   readonly pause: Duration;
   /** The errors that count, besides a timeout. Default: all. */
-  readonly errors?: RetryOptions['except'];
+  readonly only?: ErrorFilter;
   /** How many probes in a row one message may fail before they use its attempts. Default 10; may be `Infinity`. */
   readonly probes?: number;
 }
@@ -67,28 +67,17 @@ function resolveRateLimit(what: string, options: RateLimitOptions): RateLimit {
   return options.shared ? { ...limit, isShared: true } : limit;
 }
 
-function matcherOf(what: string, errors: CircuitBreakerOptions['errors']): (error: unknown) => boolean {
-  if (errors === undefined) return () => true;
-  if (typeof errors === 'function' && !(errors.prototype instanceof Error) && !Object.is(errors, Error)) return errors;
-  if (Array.isArray(errors) && errors.every((type) => typeof type === 'function'))
-    return (error) => errors.some((type) => error instanceof type);
-  throw new ConfigurationError(
-    'INVALID_OPTION',
-    `${what} is neither a list of error classes nor a function of the error. Put even a single class in a list.`,
-  );
-}
-
 function resolveBreaker(what: string, options: CircuitBreakerOptions): BreakerPolicy {
-  checkShape(what, options, ['failures', 'pause'], ['errors', 'probes'], "{ failures: 5, pause: '30s' }");
-  const { failures, probes = 10 } = options;
+  checkShape(what, options, ['failures', 'pause'], ['only', 'probes'], "{ failures: 5, pause: '30s' }");
+  const { failures, probes = 10, only = () => true } = options;
   checkCount(`${what}.failures`, failures);
   if (probes !== Infinity) checkCount(`${what}.probes`, probes);
-  const matches = matcherOf(`${what}.errors`, options.errors);
+  const matches = errorTest(only, `${what}.only`);
   const counts = (error: unknown): boolean => {
     try {
       return (error instanceof MillraceError && error.code === 'HANDLER_TIMEOUT') || matches(error);
     } catch {
-      // A faulty `errors` must not cost messages their attempts.
+      // A faulty `only` must not cost messages their attempts.
       return true;
     }
   };

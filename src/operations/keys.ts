@@ -31,7 +31,7 @@ interface MessageRow {
 function heldSql({ schema }: ServiceDatabase, firsts: string): string {
   return `with recursive ${queuesOf(schema)}
     select w.key, w.handler, p.topic, p.partition, w.token, w.attempts, w.error, ${iso('w.created_at')} as since,
-      case when w.run_at = 'infinity' then 'dead letter' when w.run_at > now() then 'retry' else 'turn' end as reason,
+      case when w.run_at = 'infinity' then 'dead-letter' when w.run_at > now() then 'retry' else 'turn' end as reason,
       case when w.run_at > now() and w.run_at < 'infinity' then ${iso('w.due_at')} end as "retryAt",
       (select count(*) from (select from ${schema}.waiting where partition_id = w.partition_id and handler = w.handler
         and key = w.key and seq > w.seq limit ${MAX_PARKED}) behind) as parked,

@@ -12,7 +12,7 @@ import { ServiceDatabase } from './service-database.js';
 /** A database, and how to read its services' records. */
 export interface SourceOptions extends DatabaseOptions {
   /** Without a `url`: the start of the variables that name it, as in `BILLING_DATABASE_URL`. Default `DATABASE`. */
-  readonly env?: string;
+  readonly envPrefix?: string;
   /** Default: every service that the database's user can see. */
   readonly services?: readonly string[];
   /** Default: `SCHEMA_REGISTRY_URL` and the variables beside it. */
@@ -21,7 +21,7 @@ export interface SourceOptions extends DatabaseOptions {
   readonly schemas?: string | undefined;
 }
 
-const OPTIONS = ['url', 'ssl', 'poolSize', 'env', 'services', 'registry', 'schemas'];
+const OPTIONS = ['url', 'tls', 'poolSize', 'envPrefix', 'services', 'registry', 'schemas'];
 const CONNECTIONS = 5;
 
 /** They may come from a file. No value is shown, as it could be a password. */
@@ -29,9 +29,9 @@ function checkOptions(options: SourceOptions): void {
   const refuse = (problem: string): never => {
     throw new ConfigurationError('INVALID_OPTION', `A database of the console ${problem}.`);
   };
-  if (typeof options !== 'object' || Array.isArray(options)) refuse('must be a URL, or have a "url" or an "env"');
+  if (typeof options !== 'object' || Array.isArray(options)) refuse('must be a URL, or have a "url" or an "envPrefix"');
   checkKeys('A database of the console', options, OPTIONS);
-  for (const name of ['url', 'env', 'schemas'] as const)
+  for (const name of ['url', 'envPrefix', 'schemas'] as const)
     if (options[name] !== undefined && typeof options[name] !== 'string') refuse(`needs text as its "${name}"`);
   const { services = [] } = options;
   if (!Array.isArray(services) || services.some((name) => typeof name !== 'string'))
@@ -50,14 +50,15 @@ export class Source {
 
   constructor(env: Environment, options: SourceOptions) {
     checkOptions(options);
-    const settings = databaseSettings(env, options, options.env);
+    const { envPrefix, services, registry, schemas, ...database } = options;
+    const settings = databaseSettings(env, database, envPrefix);
     this.address = addressOf(settings);
     this.#database = new Database(settings, {
       size: options.poolSize ?? CONNECTIONS,
       applicationName: 'millrace console',
     });
-    this.#decoding = { registry: registrySettings(env, options.registry), schemasDir: options.schemas };
-    this.#chosen = options.services;
+    this.#decoding = { registry: registrySettings(env, registry), schemasDir: schemas };
+    this.#chosen = services;
   }
 
   async names(): Promise<string[]> {

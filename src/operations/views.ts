@@ -179,7 +179,7 @@ export interface Step {
 }
 
 /** `turn`: its first message is running, or waits for a worker. */
-export type HoldReason = 'retry' | 'dead letter' | 'turn';
+export type HoldReason = 'retry' | 'dead-letter' | 'turn';
 
 export interface HeldKey {
   readonly service: string;

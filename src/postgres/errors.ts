@@ -55,16 +55,19 @@ export function misconfiguration(error: unknown, settings: DatabaseSettings): Co
     return explain('UNKNOWN_DATABASE', `Create the database, or correct its name in ${setting}.`);
   }
   if (/does not support SSL/.test(message)) {
-    return explain('DATABASE_TLS', `Turn TLS on in the server, or remove ${tls}_* and the sslmode in ${setting}.`);
+    return explain(
+      'DATABASE_TLS_FAILED',
+      `Turn TLS on in the server, or remove ${tls}_* and the sslmode in ${setting}.`,
+    );
   }
   if (TLS_PROBLEM.test(String(code)) || /certificate|no encryption|SSL required/.test(message)) {
     return explain(
-      'DATABASE_TLS',
+      'DATABASE_TLS_FAILED',
       `Check ${tls}_CA, ${tls}_CERT and ${tls}_KEY, and the host and sslmode in ${setting}.`,
     );
   }
   if (/^(28...|42501)$/.test(String(code)) || /^SASL|authentication failed|^no such user/.test(message)) {
-    return explain('DATABASE_SIGN_IN', `Check the user and password in ${setting}.`);
+    return explain('DATABASE_SIGN_IN_FAILED', `Check the user and password in ${setting}.`);
   }
   return undefined;
 }

@@ -42,7 +42,7 @@ export function pendingMigrations(set: MigrationSet, applied: readonly AppliedMi
   const newestKnown = known.at(-1);
   if (!newestKnown || newest.version > newestKnown.version) {
     throw new ConfigurationError(
-      'SCHEMA_TOO_NEW',
+      'MIGRATIONS_TOO_NEW',
       `The database has migration ${titleOf(newest)} of ${set.owner}, and this code knows ` +
         `${newestKnown ? `only those up to ${newestKnown.version}` : 'none'}. Run the newer release that applied it.`,
     );

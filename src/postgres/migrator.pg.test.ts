@@ -54,7 +54,7 @@ onEachPostgres('the migrator', (newDatabase) => {
     const database = openDatabase(await newDatabase());
     await migrate(database, setOf(FIRST, SECOND));
     const refusals = {
-      SCHEMA_TOO_NEW: setOf(FIRST),
+      MIGRATIONS_TOO_NEW: setOf(FIRST),
       DUPLICATE_MIGRATION: setOf(FIRST, { ...FIRST, name: 'again' }, SECOND),
       MIGRATION_OUT_OF_ORDER: setOf(FIRST, { version: 2, name: 'late', sql: '' }, SECOND),
       MIGRATION_CHANGED: setOf({ ...FIRST, sql: 'select 1' }, SECOND),
@@ -101,7 +101,7 @@ onEachPostgres('the migrator', (newDatabase) => {
     await admin.query(`create role ${role} login password 'password'`);
     onTestFinished(async () => void (await admin.query(`drop owned by ${role}; drop role ${role}`)));
     const reader = openDatabase(Object.assign(url, { username: role, password: 'password' }).href);
-    await expect(migrate(reader, set)).rejects.toMatchObject({ code: 'DATABASE_PRIVILEGE' });
+    await expect(migrate(reader, set)).rejects.toMatchObject({ code: 'DATABASE_REFUSED' });
     await admin.query(`grant usage on schema app to ${role}; grant select on app."Migrations" to ${role}`);
     expect(await migrate(reader, set)).toEqual([]);
     await expect(migrate(reader, { ...set, migrations: [FIRST, SECOND] })).rejects.toThrow(

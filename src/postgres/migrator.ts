@@ -61,7 +61,7 @@ export async function readPending(database: Queryable, set: MigrationSet): Promi
     .catch((error: unknown) => {
       if (!(error instanceof pg.DatabaseError) || error.code !== '42501') throw error;
       throw new ConfigurationError(
-        'DATABASE_PRIVILEGE',
+        'DATABASE_REFUSED',
         `Cannot read the migrations of ${set.owner}: ${reasonOf(error)}. Grant this user USAGE on the schema and SELECT on ${tableOf(set)}.`,
         { cause: error },
       );

@@ -77,7 +77,7 @@ onEachPostgres('the pool', (newDatabase) => {
     const latin = `${new URL(url).pathname.slice(1)}_latin`;
     await query(url, `create database ${latin} encoding 'LATIN1' locale 'C' template template0`);
     const mistakes = {
-      DATABASE_SIGN_IN: { password: 's3cret' },
+      DATABASE_SIGN_IN_FAILED: { password: 's3cret' },
       UNKNOWN_DATABASE: { pathname: '/absent' },
       DATABASE_ENCODING: { pathname: `/${latin}` },
     };
@@ -94,7 +94,7 @@ onEachPostgres('the pool', (newDatabase) => {
       expect(inspect(error, { depth: 9 })).not.toContain(wrong.password);
     }
     const withoutPassword = openDatabase(Object.assign(new URL(url), { password: '' }).href);
-    await expect(withoutPassword.check()).rejects.toMatchObject({ code: 'DATABASE_SIGN_IN' });
+    await expect(withoutPassword.check()).rejects.toMatchObject({ code: 'DATABASE_SIGN_IN_FAILED' });
     await expect(withoutPassword.query(PID)).rejects.toBeInstanceOf(UnavailableError);
   });
 });

@@ -104,6 +104,6 @@ for (const { need, version, binDir } of [
 describeWith('postgres', 'a server without TLS', () => {
   it('is refused when TLS is asked for', async () => {
     const checking = openDatabase(`${services.databaseUrl}?sslmode=require`).check();
-    await expect(checking).rejects.toMatchObject({ name: 'ConfigurationError', code: 'DATABASE_TLS' });
+    await expect(checking).rejects.toMatchObject({ name: 'ConfigurationError', code: 'DATABASE_TLS_FAILED' });
   });
 });

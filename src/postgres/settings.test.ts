@@ -24,7 +24,7 @@ describe('database settings', () => {
     expect(databaseSettings({ DATABASE_URL: URL })).toEqual({ url: URL, poolSize: 10, setting: 'DATABASE_URL' });
     const env = { DATABASE_URL: 'nonsense', DATABASE_POOL_SIZE: '3', DATABASE_TLS_CA: PEM };
     expect(databaseSettings(env, { url: URL }).poolSize).toBe(3);
-    expect(databaseSettings(env, { url: URL, poolSize: 5, ssl: false })).toEqual({
+    expect(databaseSettings(env, { url: URL, poolSize: 5, tls: false })).toEqual({
       url: URL,
       poolSize: 5,
       ssl: false,
@@ -55,6 +55,10 @@ describe('database settings', () => {
     const error = failureOf({ DATABASE_URL: url });
     expect(error.message).toMatch(/DATABASE_URL.*millrace dev/);
     expect(inspect(error)).not.toContain('s3cret');
+  });
+
+  it("refuse pg's name for TLS, so that it is not silently left off", () => {
+    expect(() => databaseSettings({}, { url: URL, ssl: true } as never)).toThrow('has no option "ssl"');
   });
 
   it.each([

@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { checkKeys } from '../model/check-options.js';
 import type { Environment } from '../model/environment.js';
 import { ConfigurationError } from '../model/errors.js';
 import { splitTlsParameters, tlsOptions } from './tls.js';
@@ -7,7 +8,7 @@ export interface DatabaseOptions {
   /** Such as `postgres://user:password@host:5432/name`. */
   readonly url?: string;
   /** As `pg` takes it. It replaces the TLS settings of the environment and of the URL. */
-  readonly ssl?: pg.ClientConfig['ssl'];
+  readonly tls?: pg.ClientConfig['ssl'];
   /** The most connections to hold at once. Default 10. */
   readonly poolSize?: number;
 }
@@ -30,6 +31,8 @@ export function databaseSettings(
   fromCode: DatabaseOptions = {},
   prefix = 'DATABASE',
 ): DatabaseSettings {
+  // A misspelt "tls" must not pass for a wish to go without.
+  checkKeys('The "database" option', fromCode, ['url', 'tls', 'poolSize']);
   const setting = fromCode.url === undefined ? `${prefix}_URL` : 'the "database" option';
   const given = (fromCode.url ?? env[`${prefix}_URL`])?.trim();
   if (!given) {
@@ -40,7 +43,7 @@ export function databaseSettings(
   }
   const { url, parameters } = splitTlsParameters(given);
   if (!isWellFormed(given)) throw malformed(setting);
-  const ssl = fromCode.ssl ?? tlsOptions(env, prefix, parameters, setting);
+  const ssl = fromCode.tls ?? tlsOptions(env, prefix, parameters, setting);
   try {
     // Connects to nothing; it lets pg's own parser object now rather than at the first query.
     new pg.Client({ connectionString: url, ssl });

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Message, Options } from 'amqplib';
 import { headerText } from '../runtime/messages/headers.js';
 import type { Header, WireRecord } from '../runtime/ports/record.js';
-import { packRecords, readPacked, recordSize } from '../runtime/record-bytes.js';
+import { packRecords, recordSize, unpackRecords } from '../runtime/record-bytes.js';
 
 const KEY = 'millrace_key';
 const PACKED = 'application/vnd.millrace.record';
@@ -47,7 +47,7 @@ export function toMessage(record: WireRecord): Outgoing {
 }
 
 export function toRecord({ content, properties }: Message): WireRecord {
-  const packed = properties.contentType === PACKED ? readPacked(content) : undefined;
+  const packed = properties.contentType === PACKED ? unpackRecords(content) : undefined;
   if (packed?.length === 1) return packed[0] as WireRecord;
   const { [KEY]: key, ...table } = properties.headers ?? {};
   const headers = Object.entries(table).flatMap(([name, value]): Header[] =>

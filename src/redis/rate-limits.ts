@@ -32,6 +32,7 @@ const TAKE = script(`
 export function redisRateLimits(options: RedisOptions = {}): RateLimitStore {
   checkKeys('redisRateLimits()', options, ['url']);
   return {
+    kind: 'rate-limits',
     open({ service, env }) {
       const redis = new Connection(redisUrl(options.url, env));
       return {

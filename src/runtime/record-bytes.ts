@@ -48,7 +48,7 @@ export function packRecords(records: readonly WireRecord[]): Buffer {
 }
 
 /** A header's value may come back as text or as bytes. The records share memory with `bytes`. */
-export function unpackRecords(bytes: Buffer): WireRecord[] {
+export function unpackTrusted(bytes: Buffer): WireRecord[] {
   let at = 0;
   const int = (): number => {
     at += 4;
@@ -81,11 +81,11 @@ export function unpackRecords(bytes: Buffer): WireRecord[] {
 }
 
 export function unpackRecord(bytes: Buffer): WireRecord {
-  return unpackRecords(bytes)[0] as WireRecord;
+  return unpackTrusted(bytes)[0] as WireRecord;
 }
 
-/** Like `unpackRecords`, for bytes that anyone may have written. Undefined if they are not packed records. */
-export function readPacked(bytes: Buffer): WireRecord[] | undefined {
+/** Like `unpackTrusted`, for bytes that anyone may have written. Undefined if they are not packed records. */
+export function unpackRecords(bytes: Buffer): WireRecord[] | undefined {
   let at = 0;
   const int = (): number => {
     at += 4;
@@ -101,5 +101,5 @@ export function readPacked(bytes: Buffer): WireRecord[] | undefined {
     while (headers > 0 && skipField(0) && skipField(-1)) headers--;
     if (headers !== 0) return undefined;
   } while (at < bytes.length);
-  return unpackRecords(bytes);
+  return unpackTrusted(bytes);
 }

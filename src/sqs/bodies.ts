@@ -1,7 +1,7 @@
 import type { Message } from '@aws-sdk/client-sqs';
 import type { WireRecord } from '../runtime/ports/record.js';
 import type { Refusal } from '../runtime/ports/transport.js';
-import { packRecords, readPacked, recordSize } from '../runtime/record-bytes.js';
+import { packRecords, recordSize, unpackRecords } from '../runtime/record-bytes.js';
 
 export const MAX_BODY_BYTES = 1_048_576;
 /** A body is text, and base64 makes four bytes of three. */
@@ -33,6 +33,6 @@ export function toBodies(records: readonly WireRecord[]): { bodies: string[]; re
 
 /** Another sender's body is passed on as it is, so that it cannot hold up the queue. */
 export function toRecords({ Body = '', MessageId = '' }: Message): WireRecord[] {
-  const packed = Body.startsWith(MARK) ? readPacked(Buffer.from(Body.slice(MARK.length), 'base64')) : undefined;
+  const packed = Body.startsWith(MARK) ? unpackRecords(Buffer.from(Body.slice(MARK.length), 'base64')) : undefined;
   return packed ?? [{ key: null, value: Buffer.from(Body), headers: [['ce_id', MessageId]] }];
 }

@@ -9,7 +9,7 @@ export interface SqsChannelOptions extends QueueChannelOptions {
   /** For the AWS client. Default: `AWS_REGION`, `AWS_ENDPOINT_URL_SQS`, and the credentials that the client finds. */
   readonly client?: SQSClientConfig;
   /** How many SQS messages to take at once, up to 10. Default 1 from a FIFO queue, else 10. */
-  readonly receive?: number;
+  readonly batchSize?: number;
 }
 
 const MAX_RECEIVE = 10;
@@ -25,16 +25,16 @@ export function sqsStandard(topic: string, options: SqsChannelOptions = {}): Cha
   return channelOn(false, topic, options);
 }
 
-function channelOn(isFifo: boolean, topic: string, { client, receive, ...options }: SqsChannelOptions): Channel {
+function channelOn(isFifo: boolean, topic: string, { client, batchSize, ...options }: SqsChannelOptions): Channel {
   const { maxMessageBytes = DEFAULT_MESSAGE_BYTES } = options;
   queueNameOf(topic, isFifo);
-  if (receive !== undefined && !(Number.isInteger(receive) && receive >= 1 && receive <= MAX_RECEIVE))
+  if (batchSize !== undefined && !(Number.isInteger(batchSize) && batchSize >= 1 && batchSize <= MAX_RECEIVE))
     throw new ConfigurationError(
       'INVALID_OPTION',
-      `"receive" of topic "${topic}" is ${receive}. Use 1 to ${MAX_RECEIVE}.`,
+      `"batchSize" of topic "${topic}" is ${batchSize}. Use 1 to ${MAX_RECEIVE}.`,
     );
   // With one at a time, a key's order does not rest on the order in which several that timed out come back.
-  const atOnce = receive ?? (isFifo ? 1 : MAX_RECEIVE);
+  const atOnce = batchSize ?? (isFifo ? 1 : MAX_RECEIVE);
   if (maxMessageBytes > MAX_RECORD_BYTES) {
     throw new ConfigurationError(
       'TRANSPORT_CANNOT',
@@ -43,7 +43,7 @@ function channelOn(isFifo: boolean, topic: string, { client, receive, ...options
   }
   const queue: QueueKind = {
     kind: isFifo ? 'sqs' : 'sqs-standard',
-    connection: receive === undefined ? client : { client, receive },
+    connection: batchSize === undefined ? client : { client, batchSize },
     keepsOrder: isFifo,
     createDriver: (context) => new SqsDriver(isFifo, atOnce, client ?? {}, context),
   };

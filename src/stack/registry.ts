@@ -7,6 +7,7 @@ import { environmentOf, type StartOptions } from './options.js';
 import { HOST, stablePort } from './ports.js';
 import { installRegistry } from './registry-install.js';
 import { Service } from './service.js';
+import { answers } from './wait.js';
 
 /**
  * Apicurio's in-memory storage is an H2 database, so pointing it at a file keeps schemas, ids and compatibility
@@ -68,14 +69,4 @@ export async function startRegistry(options: StartOptions): Promise<LocalRegistr
       },
     };
   });
-}
-
-async function answers(url: string): Promise<boolean> {
-  try {
-    const response = await fetch(url, { signal: AbortSignal.timeout(2_000) });
-    await response.arrayBuffer();
-    return response.ok;
-  } catch {
-    return false;
-  }
 }

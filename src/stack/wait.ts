@@ -15,6 +15,17 @@ export async function waitUntil(
   }
 }
 
+/** Whether a GET of the URL succeeds. */
+export async function answers(url: string): Promise<boolean> {
+  try {
+    const response = await fetch(url, { signal: AbortSignal.timeout(2_000) });
+    await response.arrayBuffer();
+    return response.ok;
+  } catch {
+    return false;
+  }
+}
+
 /** Like `Promise.all`, but a failure waits for the rest, so that clean-up does not race with work still going on. */
 export async function allFinished<T>(work: readonly Promise<T>[]): Promise<T[]> {
   await Promise.allSettled(work);

@@ -13,4 +13,4 @@ export type {
   Transport,
   TransportContext,
 } from '../runtime/ports/transport.js';
-export { packRecords, readPacked } from '../runtime/record-bytes.js';
+export { packRecords, unpackRecords } from '../runtime/record-bytes.js';

@@ -45,11 +45,11 @@ const mistakes: [mistake: string, app: () => object, code: string, fix: string][
   ['a bad duration', () => subscriber({ ...queued, timeout: 'soon' }), 'INVALID_DURATION', '"30s"'],
   ['a bad count', () => subscriber({ ...queued, concurrency: 0 }), 'INVALID_OPTION', 'from 1'],
   ['a misspelt retry option', () => subscriber({ ...queued, retry: { attempts: 2 } }), 'UNKNOWN_OPTION', 'retries'],
-  ['a number for retry', () => subscriber({ ...queued, retry: 5 }), 'INVALID_RETRY', '{ retries: 3 }'],
+  ['a number for retry', () => subscriber({ ...queued, retry: 5 }), 'INVALID_OPTION', '{ retries: 3 }'],
   [
     'one class for except',
     () => subscriber({ ...queued, retry: { except: TypeError } }),
-    'INVALID_RETRY',
+    'INVALID_OPTION',
     '[TypeError]',
   ],
   [

@@ -141,7 +141,7 @@ describe('behind a sign-on', () => {
 
 describe('in a browser', () => {
   it('requests from other sites are refused, as are bodies that a form could send', async () => {
-    const site = await mount({ CONSOLE_URL: 'https://ops.example/console' });
+    const site = await mount({ MILLRACE_CONSOLE_URL: 'https://ops.example/console' });
     const foreign = [
       { origin: 'https://other.example' },
       { origin: 'null' },
@@ -158,7 +158,7 @@ describe('in a browser', () => {
   });
 
   it('a name that is not its own is refused, against DNS rebinding', async () => {
-    const site = await mount({ CONSOLE_URL: 'https://ops.example', MILLRACE_CONSOLE_HOSTS: 'Inner' });
+    const site = await mount({ MILLRACE_CONSOLE_URL: 'https://ops.example', MILLRACE_CONSOLE_HOSTS: 'Inner' });
     for (const host of ['other.example', 'localhost.other.example', '127.0.0.1.other.example:80', 'other@localhost']) {
       expect(await who(site, { host })).toBe('UNKNOWN_HOST');
       expect((await site.ask('GET /', undefined, { host })).status).toBe(403);
@@ -187,7 +187,7 @@ it.each([
   [{ ...PROXY, MILLRACE_CONSOLE_PROXY_SECRET: '' }, 'Set MILLRACE_CONSOLE_PROXY_SECRET'],
   [{ MILLRACE_CONSOLE_OPERATORS: 'ann' }, 'set MILLRACE_CONSOLE_PROXY_USER_HEADER'],
   [{ MILLRACE_CONSOLE_HOSTS: '*' }, 'not a host name'],
-  [{ CONSOLE_URL: 'ops.example' }, 'not a web address'],
+  [{ MILLRACE_CONSOLE_URL: 'ops.example' }, 'not a web address'],
 ])('the settings %o are refused at the start', async (settings, says) => {
   const env = await envWith(settings);
   expect(() => consoleRouter({ env })).toThrow(says);

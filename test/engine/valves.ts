@@ -110,7 +110,7 @@ export function breakerTests(drivers: Drivers): void {
   });
 
   it('counts only the listed errors, and only those in a row', async () => {
-    const circuitBreaker = { failures: 2, pause: '1h', errors: [RangeError] } as const;
+    const circuitBreaker = { failures: 2, pause: '1h', only: [RangeError] } as const;
     const fates = [TypeError, TypeError, RangeError, undefined, RangeError, RangeError, undefined];
     const calls: number[] = [];
     const handlers = KINDS.plain({ circuitBreaker, retry: false }, ([{ n }]) => {

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -101,6 +101,15 @@ describe.each(NODE_MAJORS)('on Node %i', (major) => {
     expect(await bill('o1', 1, project, env)).toEqual([{ orderId: 'o1', dueCents: 500 }]);
     await dev.printed('Issued an invoice');
     await sh('npx millrace topics plan', project, env);
+
+    // The tutorial's last test, beside the service that runs.
+    for (const [from, to] of [
+      ['app.ts', 'app.ts'],
+      ['tests.ts', 'app.test.ts'],
+    ])
+      cpSync(join(ROOT, 'examples/tutorial', from), join(project, 'src/tutorial', to));
+    cpSync(join(project, 'src/messages.ts'), join(project, 'src/tutorial/messages.ts'));
+    await sh('. .millrace/env.sh && npm test -- src/tutorial && rm -r src/tutorial', project, env);
 
     if (source !== tarball || major !== NODE_MAJORS.at(-1)) return;
     // The Dockerfile's files, under the image's Node, join the service that `dev` runs.

@@ -42,7 +42,7 @@ describe("a key's page", () => {
 
   it.each([
     { holder: 'a retry', options: SLOW_RETRY, reason: 'retry' as const },
-    { holder: 'a dead letter', options: { deadLetter: 'hold' }, reason: 'dead letter' as const },
+    { holder: 'a dead letter', options: { deadLetter: 'hold' }, reason: 'dead-letter' as const },
   ])('gives up $holder once, keeps it as a dead letter, and releases the key', async ({ options, reason }) => {
     const desk = await holding(options);
     const { token } = await desk.hold('k', { reason, parked: 2 });

@@ -169,7 +169,7 @@ export function rebuildTests(newRig: () => Promise<Rig>): void {
     expect([await read(service), heard]).toEqual([{ a: [1, 2, 3] }, [1, 3]]);
 
     const { projections } = await rig.start({ channels: {}, handlers: [Account] });
-    expect(await projections.list()).toMatchObject([{ name: 'statements', status: 'not declared' }]);
+    expect(await projections.list()).toMatchObject([{ name: 'statements', status: 'not-declared' }]);
     await expect(projections.rebuild('statements')).rejects.toMatchObject(refusal('PROJECTION_NOT_FOUND'));
     await projections.delete('statements');
     expect([await projections.list(), await read(service)]).toEqual([[], {}]);

@@ -31,7 +31,7 @@ async function setUp(env: Record<string, string> = {}) {
   const ALERT_WEBHOOK_URL = `http://bot:p%40ss@127.0.0.1:${(server.address() as AddressInfo).port}/hooks/s3cret`;
   Object.assign(
     rig.env,
-    { ALERT_WEBHOOK_URL, ALERT_INTERVAL: '1s', CONSOLE_URL: 'https://ops.example/millrace/' },
+    { ALERT_WEBHOOK_URL, ALERT_INTERVAL: '1s', MILLRACE_CONSOLE_URL: 'https://ops.example/millrace/' },
     env,
   );
   const handled: string[] = [];

@@ -17,6 +17,7 @@ async function runProject(files: Record<string, string>, env: Record<string, str
     'package.json',
     'tsconfig.json',
     'vitest.config.ts',
+    'src/model/environment.ts',
     'src/model/errors.ts',
     'src/stack',
     'test/support',

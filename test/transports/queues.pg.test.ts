@@ -4,7 +4,13 @@ import { defineApp, event, on } from '../../src/index.js';
 import { toMessage, toRecord } from '../../src/rabbitmq/messages.js';
 import { toBodies, toRecords } from '../../src/sqs/bodies.js';
 import { sqs, sqsStandard } from '../../src/sqs/index.js';
-import { packRecords, type QueueDriver, queueChannel, readPacked, type WireRecord } from '../../src/transport/index.js';
+import {
+  packRecords,
+  type QueueDriver,
+  queueChannel,
+  unpackRecords,
+  type WireRecord,
+} from '../../src/transport/index.js';
 import { freshDatabase } from '../support/services.js';
 import {
   createTopic,
@@ -101,15 +107,15 @@ it('refuses what SQS cannot do', () => {
   expect(declare(true)).toThrow('keeps no order');
   expect(declare(false)).not.toThrow();
   expect(() => sqs('t', { maxMessageBytes: 1_000_000 })).toThrow('SQS cannot carry');
-  expect(() => sqs('t', { receive: 11 })).toThrow('Use 1 to 10');
+  expect(() => sqs('t', { batchSize: 11 })).toThrow('Use 1 to 10');
   expect(() => sqs('t'.repeat(76))).toThrow('Use up to 75');
 });
 
 it('passes on bytes that only claim to be packed records', () => {
   const whole = packRecords([{ ...record('key', 'value'), headers: [['name', 'text']] }]);
-  expect(readPacked(whole)).toHaveLength(1);
-  for (let end = 0; end < whole.length; end++) expect(readPacked(whole.subarray(0, end))).toBeUndefined();
-  expect(readPacked(Buffer.from('ffffffffffffffff7ffffffffffffffcffffffff', 'hex'))).toBeUndefined();
+  expect(unpackRecords(whole)).toHaveLength(1);
+  for (let end = 0; end < whole.length; end++) expect(unpackRecords(whole.subarray(0, end))).toBeUndefined();
+  expect(unpackRecords(Buffer.from('ffffffffffffffff7ffffffffffffffcffffffff', 'hex'))).toBeUndefined();
 
   const cut = String(toBodies([record('key', 'value')]).bodies[0]).slice(0, -8);
   expect(toRecords({ Body: cut, MessageId: '1' })).toEqual([{ ...record(null, cut), headers: [['ce_id', '1']] }]);

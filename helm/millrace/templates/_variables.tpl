@@ -58,7 +58,7 @@ Variables travel between helpers as JSON: a map from each name to what a contain
   {{- end -}}
   {{- $_ := set $env $name (printf "http://%s:%d" (include "millrace.name" (list $root $callee)) (int (get $apps $callee).port)) -}}
 {{- end -}}
-{{- with include "millrace.consoleUrl" $root }}{{ $_ := set $env "CONSOLE_URL" . }}{{ end -}}
+{{- with include "millrace.consoleUrl" $root }}{{ $_ := set $env "MILLRACE_CONSOLE_URL" . }}{{ end -}}
 {{- $all := include "millrace.overlay" (list
   (include "millrace.serverVariables" (list $root $app.uses))
   (include "millrace.variables" (dict "env" $env))

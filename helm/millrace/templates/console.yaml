@@ -11,7 +11,7 @@
   {{- if and $variables.DATABASE_URL (not (has $variables.DATABASE_URL $seen)) }}
     {{- $seen = append $seen $variables.DATABASE_URL }}
     {{- $prefix := include "millrace.databasePrefix" $name }}
-    {{- $databases = append $databases (dict "env" $prefix) }}
+    {{- $databases = append $databases (dict "envPrefix" $prefix) }}
     {{- range $variable, $source := $variables }}
       {{- if regexMatch "^DATABASE_(URL$|TLS_)|^TRIAL_PASSWORD$" $variable }}
         {{- $_ := set $connections (regexReplaceAll "^DATABASE" $variable $prefix) $source }}
@@ -27,7 +27,7 @@
 {{- $env := dict "PORT" $console.port "MILLRACE_CONSOLE_HOST" "0.0.0.0" }}
 {{- $name := include "millrace.name" $id }}
 {{- $_ := set $env "MILLRACE_CONSOLE_HOSTS" (printf "%s,%s.%s,%s.%s.svc" $name $name .Release.Namespace $name .Release.Namespace) }}
-{{- with include "millrace.consoleUrl" . }}{{ $_ := set $env "CONSOLE_URL" . }}{{ end }}
+{{- with include "millrace.consoleUrl" . }}{{ $_ := set $env "MILLRACE_CONSOLE_URL" . }}{{ end }}
 {{- if .Values.trial.enabled }}
   {{- $_ := set $connections "MILLRACE_CONSOLE_TOKEN" (include "millrace.trialKey" (list . "console-token") | fromJson) }}
 {{- else if not (pick $console.secretEnv "MILLRACE_CONSOLE_TOKEN" "MILLRACE_CONSOLE_READ_TOKEN" "MILLRACE_CONSOLE_PROXY_SECRET") }}

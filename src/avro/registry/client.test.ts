@@ -213,6 +213,6 @@ describe('check', () => {
     const certificate = await createCertificate();
     const { url } = await fakeRegistry(certificate);
     await expect(codecAt(url).check()).rejects.toThrow('SCHEMA_REGISTRY_TLS_CA');
-    await expect(codecAt(url, { ca: certificate.ca }).check()).resolves.toBeUndefined();
+    await expect(codecAt(url, { tls: { ca: certificate.ca } }).check()).resolves.toBeUndefined();
   });
 });

@@ -26,7 +26,7 @@ function diagnose({ url, setting, authorization, credentialsSetting }: RegistryS
     const message = authorization
       ? `The ${registry} refused the credentials (HTTP ${status}). Check ${credentialsSetting}, and what they may access.`
       : `The ${registry} asks for credentials (HTTP ${status}). Set ${credentialsSetting}.`;
-    return { code: 'REGISTRY_DENIED', message, mistake: true };
+    return { code: 'REGISTRY_REFUSED', message, mistake: true };
   }
   if (status >= 500 || status === 408 || status === 429) {
     const message = `The ${registry} (${setting}) is failing or overloaded (HTTP ${status}). See its log if this lasts.`;

@@ -63,7 +63,7 @@ async function dev(file: string, given: DevFlags, signal: AbortSignal): Promise<
     if (withConsole) {
       server = await startDevConsole(sourcesOf(target.app), consolePort);
       // For the links in alerts.
-      process.env.CONSOLE_URL ||= server.url;
+      process.env.MILLRACE_CONSOLE_URL ||= server.url;
     }
     await runWorkers(target, flags, { signal, forPeople: true });
   } finally {

@@ -14,7 +14,7 @@ async function* examineAlerts(): Examination {
   const settings = alertSettings(process.env);
   if (!settings) return yield ok('ALERT_WEBHOOK_URL is not set, so dead letters raise no alert.');
   yield ok(`Alerts go to ${settings.webhook.host}. None was sent to try that.`);
-  if (!settings.consoleUrl) yield warning("Alerts have no link. Set CONSOLE_URL to the console's address.");
+  if (!settings.consoleUrl) yield warning("Alerts have no link. Set MILLRACE_CONSOLE_URL to the console's address.");
 }
 
 function show({ status, text }: Finding): string {

@@ -51,7 +51,7 @@ function share(read: number, events: number): string {
 function describeAll(statuses: readonly ProjectionStatus[]): string {
   if (statuses.length === 0) return 'No projections. Declare one with projection(), and list it in "handlers".';
   const rows = statuses.map(({ name, status, channel, streams, events, behind, read }) => {
-    const isDeclared = status !== 'not declared';
+    const isDeclared = status !== 'not-declared';
     const shown = read === null ? status : `${status} ${share(read, events)}`;
     return [
       name,
@@ -84,7 +84,7 @@ function build(
       await action(projections, { signal, onProgress }).catch((error: unknown) => {
         if (error !== signal.reason) throw error;
         const next = past === 'Rebuilt' ? 'rebuild' : 'catch-up';
-        throw new MillraceError('INTERRUPTED', `Stopped before the end. Go on with "millrace projections ${next}".`);
+        throw new MillraceError('BUILD_STOPPED', `Stopped before the end. Go on with "millrace projections ${next}".`);
       });
       const status = await projections.status(name);
       print(flags.json ? json(status) : `${past} "${name}". Its streams have ${count(status.events, 'event')}.`);

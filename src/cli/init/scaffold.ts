@@ -26,7 +26,7 @@ function assertEmpty(folder: string): void {
 }
 
 function manifestOf(name: string, tarball: string): string {
-  const { engines, devDependencies } = ownManifest();
+  const { engines, allowScripts, devDependencies } = ownManifest();
   const generate = 'millrace schemas generate --out src/messages.ts';
   const manifest = {
     name: name.toLowerCase(),
@@ -41,6 +41,7 @@ function manifestOf(name: string, tarball: string): string {
       build: 'tsc',
       start: 'millrace run dist/app.js',
     },
+    allowScripts,
     dependencies: { millrace: `file:vendor/${tarball}` },
     devDependencies: Object.fromEntries(TOOLS.map((tool) => [tool, devDependencies[tool]])),
   };

@@ -65,7 +65,7 @@ async function readConfig(file: string): Promise<Databases['databases']> {
   if (!Array.isArray(config?.databases) || config.databases.length === 0)
     throw new ConfigurationError(
       'INVALID_FILE',
-      `${file} needs a list called "databases", whose entries have a "url" or an "env".`,
+      `${file} needs a list called "databases", whose entries have a "url" or an "envPrefix".`,
     );
   checkKeys(file, config, ['databases']);
   return config.databases.map((each: SourceOptions | null) =>

@@ -129,7 +129,7 @@ const heldFields: Properties<View.HeldKey> = {
   topic: text,
   partition: integer,
   token: text,
-  reason: { enum: ['retry', 'dead letter', 'turn'] },
+  reason: { enum: ['retry', 'dead-letter', 'turn'] },
   attempts: integer,
   error: maybeText,
   since: time,

@@ -10,7 +10,7 @@ export function visible(text: string): string {
 }
 
 /** Text only ever becomes a text node. */
-export function nodesOf(child: Child): Node[] {
+function nodesOf(child: Child): Node[] {
   if (child instanceof Node) return [child];
   if (Array.isArray(child)) return child.flatMap(nodesOf);
   return child === false || child == null ? [] : [document.createTextNode(visible(String(child)))];

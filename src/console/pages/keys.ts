@@ -134,7 +134,7 @@ function holdCard(hold: Hold): HTMLElement {
   return card(
     `Held for ${hold.handler}`,
     holdButtons(hold),
-    notice(hold.reason === 'dead letter' ? 'bad' : 'warn', explain(hold)),
+    notice(hold.reason === 'dead-letter' ? 'bad' : 'warn', explain(hold)),
     facts([
       ['Last error', hold.error],
       ['Next retry', hold.retryAt && exactly(hold.retryAt)],

@@ -35,7 +35,7 @@ export function checkHost({ headers }: IncomingMessage, { url, hosts }: AccessSe
   throw new HttpError(
     403,
     'UNKNOWN_HOST',
-    `The console does not answer to the name "${storable(name, 200)}". If that is its own, set CONSOLE_URL, or add it to MILLRACE_CONSOLE_HOSTS.`,
+    `The console does not answer to the name "${storable(name, 200)}". If that is its own, set MILLRACE_CONSOLE_URL, or add it to MILLRACE_CONSOLE_HOSTS.`,
   );
 }
 

@@ -64,7 +64,7 @@ export function refusePersonal(owner: string, problem: string): never {
   throw new ConfigurationError('INVALID_PERSONAL', `${owner}: ${problem}`);
 }
 
-export function startsWith(path: readonly unknown[], start: readonly unknown[]): boolean {
+function startsWith(path: readonly unknown[], start: readonly unknown[]): boolean {
   return start.every((step, at) => path[at] === step);
 }
 

@@ -20,7 +20,7 @@ const WORKER_ONLY_OPTIONS = [
   'public',
 ] as const;
 
-export function describe({ options, routes }: Handler): string {
+function describe({ options, routes }: Handler): string {
   return options.id ? `Handler "${options.id}"` : `The handler of "${routes[0]?.message.name}"`;
 }
 

@@ -35,7 +35,7 @@ export interface QueueDescription {
   /** Null for no limit. */
   readonly retries: number | null;
   readonly retryDelaysMs: readonly number[];
-  readonly deadLetter: 'store' | 'hold' | 'discard' | 'error channel' | 'none';
+  readonly deadLetter: 'store' | 'hold' | 'discard' | 'error-channel' | 'none';
   readonly errorChannel: string | null;
 }
 
@@ -98,7 +98,7 @@ function describeQueue({ id, channel, ordered, policy }: AsyncHandler): QueueDes
     ordered,
     retries: Number.isFinite(retries) ? retries : null,
     retryDelaysMs: delaysMs,
-    deadLetter: typeof deadLetter === 'object' ? 'error channel' : deadLetter || 'none',
+    deadLetter: typeof deadLetter === 'object' ? 'error-channel' : deadLetter || 'none',
     errorChannel: typeof deadLetter === 'object' ? deadLetter.name : null,
   };
 }

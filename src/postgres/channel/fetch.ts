@@ -1,6 +1,6 @@
 import type { Fetched, FetchLimits, FetchRequest } from '../../runtime/polled-log/server.js';
 import type { ReceivedRecord } from '../../runtime/ports/record.js';
-import { unpackRecords } from '../../runtime/record-bytes.js';
+import { unpackTrusted } from '../../runtime/record-bytes.js';
 import type { LogDatabase } from './log-database.js';
 
 interface Row {
@@ -64,7 +64,7 @@ export async function fetchRecords(
     const from = Number(row.asked);
     answers[index] ??= { from, start: Number(row.start_offset), end: Number(row.end_offset), records: [] };
     if (!row.records) continue;
-    const batch = unpackRecords(row.records);
+    const batch = unpackTrusted(row.records);
     const time = Number(row.time);
     let offset = Number(row.batch_end) - batch.length;
     for (const { key, value, headers } of batch) {

@@ -57,7 +57,7 @@ export class LogDatabase {
     }
     if (error.code !== NOT_ALLOWED) return unavailable(error, settings);
     return new ConfigurationError(
-      'DATABASE_PRIVILEGE',
+      'DATABASE_REFUSED',
       `The Postgres channel cannot work: ${reasonOf(error)}. Grant the user in ${settings.setting} SELECT, INSERT, UPDATE and DELETE on the tables in the schema "millrace".`,
       { cause: error },
     );

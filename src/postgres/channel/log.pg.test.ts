@@ -42,7 +42,7 @@ onEachPostgres("the channel's log", (newDatabase) => {
     await query(url, `insert into millrace.channel_migrations values (999, 'future', '')`);
     const older = open(url);
     const calls = [older.check(), older.missingTopics([topic]), createTopic(older, 1), older.send(topic, [])];
-    const refusal = { status: 'rejected', reason: { name: 'ConfigurationError', code: 'SCHEMA_TOO_NEW' } };
+    const refusal = { status: 'rejected', reason: { name: 'ConfigurationError', code: 'MIGRATIONS_TOO_NEW' } };
     expect(await Promise.allSettled(calls)).toMatchObject(Array(4).fill(refusal));
   });
 

@@ -6,7 +6,7 @@ import {
   type OutboxStore,
   type UnsentLetter,
 } from '../../runtime/ports/outbox.js';
-import { packRecords, unpackRecords } from '../../runtime/record-bytes.js';
+import { packRecords, unpackTrusted } from '../../runtime/record-bytes.js';
 import { byteas, int4s, int8s, texts } from '../wire/arrays.js';
 import type { Statement } from '../wire/wire.js';
 import type { Tables } from './tables.js';
@@ -42,7 +42,7 @@ function toPage(destination: string, rows: readonly Row[], maxBytes: number): Ou
   return {
     destination,
     rows: rows.flatMap(({ id, shard, records }) =>
-      records ? [{ id: Number(id), destination, shard, records: unpackRecords(records) }] : [],
+      records ? [{ id: Number(id), destination, shard, records: unpackTrusted(records) }] : [],
     ),
     mayBeCut:
       rows.length >= ROWS_OF_A_SHARD || rows.reduce((sum, row) => sum + (row.records?.length ?? 0), 0) >= maxBytes,

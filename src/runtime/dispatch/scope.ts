@@ -5,7 +5,7 @@ import type { Transaction } from '../ports/store.js';
 import { kindOfStatement } from './statement.js';
 
 /** A handler whose statements interleave with others' did something that needs a transaction's full attention. */
-export class NeedsIsolation extends MillraceError {
+class NeedsIsolation extends MillraceError {
   constructor() {
     super('NEEDS_ISOLATION', 'This message will be run again, apart from the others.');
   }

@@ -45,7 +45,7 @@ function shardOf({ key }: WireRecord): number {
 }
 
 /** One batch, and so one outbox row, for each destination and shard. Records of one key keep their order. */
-export function toBatches(outgoing: readonly OutgoingRecord[]): OutboxBatch[] {
+function toBatches(outgoing: readonly OutgoingRecord[]): OutboxBatch[] {
   const batches: OutboxBatch[] = [];
   const open = new Map<string, { records: WireRecord[]; bytes: number }[]>();
   for (const { destination, record } of outgoing) {

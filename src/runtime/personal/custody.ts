@@ -106,7 +106,10 @@ export class Custody implements Sealing {
       if (!token) return unescaped(leaf);
       const key =
         keys?.byId.get(token.keyId) ??
-        unreadable('UNKNOWN_KEY', `the key store never had key ${token.keyId}. Set KEY_DATABASE_URL to its writer's.`);
+        unreadable(
+          'UNKNOWN_SUBJECT_KEY',
+          `the key store never had key ${token.keyId}. Set KEY_DATABASE_URL to its writer's.`,
+        );
       const own = scoped(this.#tenant, '');
       // A service without tenants seals under the bare subject.
       if (!readable.has(key.subject) && !(key.subject.startsWith(own) && readable.has(key.subject.slice(own.length))))

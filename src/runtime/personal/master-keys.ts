@@ -54,7 +54,10 @@ export class MasterKeys {
     if (!master) throw new UnavailableError('UNKNOWN_MASTER_KEY', lacks(key.master));
     const secret = decrypt(master, key.wrapped, contextOf(key));
     if (secret) return secret;
-    throw new UnreadableError('DAMAGED_KEY', `The key ${key.id} is damaged. Restore its row in "subject_keys".`);
+    throw new UnreadableError(
+      'DAMAGED_SUBJECT_KEY',
+      `The key ${key.id} is damaged. Restore its row in "subject_keys".`,
+    );
   }
 
   #wrap({ id, subject }: Pick<WrappedKey, 'id' | 'subject'>, secret: Buffer): WrappedKey {

@@ -20,7 +20,9 @@ export interface SharedLimits {
   close(): void;
 }
 
+/** Where shared rate limits are counted, as `redisRateLimits` gives it. */
 export interface RateLimitStore {
-  /** Does no I/O. Throws a ConfigurationError for a missing or malformed setting. */
+  readonly kind: 'rate-limits';
+  /** @internal Does no I/O. Throws a ConfigurationError for a missing or malformed setting. */
   open(context: Pick<TransportContext, 'service' | 'env'>): SharedLimits;
 }

@@ -51,7 +51,7 @@ export class Builder {
   /** Fills the live side with the events from before it began, if that is still to do. */
   readHistory(): Promise<void> {
     return this.#reporting('live', () =>
-      this.#scan('live', (record) => (record?.status === 'catching up' ? record : undefined)),
+      this.#scan('live', (record) => (record?.status === 'catching-up' ? record : undefined)),
     );
   }
 

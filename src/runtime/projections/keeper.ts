@@ -36,7 +36,7 @@ export function keepUp(engine: Engine, definition: ProjectionDefinition, signal:
       isStarting = false;
       const record = await inBackground(engine, (unit) => readRecord(unit, definition.id));
       const builder = new Builder(engine, definition, signal);
-      if (record?.status === 'catching up') {
+      if (record?.status === 'catching-up') {
         log.info({}, 'Catching up on stored events');
         await builder.readHistory();
         log.info({}, 'Caught up');

@@ -38,7 +38,7 @@ function subscriptionsOf({ streams, reactions }: ProjectionDefinition): string[]
 async function firstRecord(unit: Unit, definition: ProjectionDefinition, live: number): Promise<ProjectionRecord> {
   const position = await inStore(unit, (store) => store.lastPosition(definition.streams));
   const since = Object.fromEntries(subscriptionsOf(definition).map(([name]) => [name, position]));
-  const status = position > 0 ? 'catching up' : 'ready';
+  const status = position > 0 ? 'catching-up' : 'ready';
   return { ...holdingsOf(definition), status, live, shadow: null, newest: live, since, mayLag: true, watchUntil: 0 };
 }
 
@@ -65,7 +65,7 @@ export async function register(unit: Unit, definition: ProjectionDefinition): Pr
     const filled = await filledPlace(unit, definition, filledTable);
     // The rows may come from a process that registered it a moment ago.
     if (await readRecord(unit, id)) return undefined;
-    if (filled !== undefined && first.status === 'catching up') {
+    if (filled !== undefined && first.status === 'catching-up') {
       throw new ConfigurationError(
         'READ_MODEL_NOT_EMPTY',
         `Projection "${id}" is new and will apply every stored event, but its ${filled}.`,
@@ -128,7 +128,7 @@ export async function reset(unit: Unit, definition: ProjectionDefinition): Promi
   await erase(unit, definition);
   const live = (record?.newest ?? 0) + 1;
   const base = record && record.status !== 'deleted' ? record : await firstRecord(unit, definition, live);
-  saveRecord(unit, definition.id, { ...base, status: 'catching up', live, shadow: null, newest: live });
+  saveRecord(unit, definition.id, { ...base, status: 'catching-up', live, shadow: null, newest: live });
 }
 
 /**

@@ -12,7 +12,7 @@ export type Holdings = Pick<ProjectionDefinition, 'id' | 'streams' | 'tables' | 
 
 /** What all processes know of a projection. Its generations change only under the exclusive lock. */
 export interface ProjectionRecord extends Holdings {
-  readonly status: 'catching up' | 'ready' | 'deleted';
+  readonly status: 'catching-up' | 'ready' | 'deleted';
   /** A generation is one filling of the read model. Each has checkpoints of its own. */
   readonly live: number;
   readonly shadow: number | null;

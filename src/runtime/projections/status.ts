@@ -5,7 +5,7 @@ import { inStore, lagRequests, type Progress, progressType, readRecord, recorded
 export interface ProjectionStatus {
   readonly name: string;
   /** `rebuilding` lasts until a rebuild is finished or cancelled, even if its process is gone. */
-  readonly status: 'ready' | 'catching up' | 'rebuilding' | 'deleted' | 'not declared';
+  readonly status: 'ready' | 'catching-up' | 'rebuilding' | 'deleted' | 'not-declared';
   /** Null for an inline projection, and for one that is not declared. */
   readonly channel: string | null;
   readonly streams: readonly string[];
@@ -29,7 +29,7 @@ export async function statusOf(unit: Unit, name: string, definition?: Projection
   const record = await readRecord(unit, name);
   const { streams = [] } = definition ?? record ?? {};
   const idle = { name, channel: definition?.channel ?? null, streams, events: 0, behind: 0, read: null, error: null };
-  if (!definition) return { ...idle, status: 'not declared' };
+  if (!definition) return { ...idle, status: 'not-declared' };
   let [events, behind] = [0, 0];
   for (const request of lagRequests(definition, record?.live ?? 0)) {
     const measured = await inStore(unit, (store) => store.measure(request));

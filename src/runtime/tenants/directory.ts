@@ -58,7 +58,7 @@ export class Directory {
     } catch (cause) {
       const { message } = reportError(cause, false);
       const advice = cause instanceof MillraceError ? '' : '. Check that function.';
-      throw new UnavailableError('TENANTS_UNAVAILABLE', `"tenants.ids" failed: ${message}${advice}`, { cause });
+      throw new UnavailableError('TENANT_LIST_UNAVAILABLE', `"tenants.ids" failed: ${message}${advice}`, { cause });
     }
   }
 }

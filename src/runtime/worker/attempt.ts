@@ -195,7 +195,7 @@ export class Attempt {
       }
       if (this.#engine.keyring?.isStalled(timeoutMs / 2))
         return this.interrupt(
-          new UnavailableError('KEY_STORE_SILENT', 'The key store does not answer. Check its database.'),
+          new UnavailableError('KEY_STORE_UNAVAILABLE', 'The key store does not answer. Check its database.'),
         );
       this.interrupt(
         new MillraceError(

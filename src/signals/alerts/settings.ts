@@ -34,6 +34,6 @@ export function alertSettings(env: Environment): AlertSettings | undefined {
   const intervalMs = toMs(env.ALERT_INTERVAL || '30s', 'ALERT_INTERVAL');
   if (intervalMs < MIN_INTERVAL_MS)
     throw new ConfigurationError('INVALID_SETTING', `ALERT_INTERVAL is ${intervalMs} ms. Use 1s or more.`);
-  const link = urlIn(env, 'CONSOLE_URL');
+  const link = urlIn(env, 'MILLRACE_CONSOLE_URL');
   return { webhook, format, intervalMs, consoleUrl: link && `${link.origin}${link.pathname.replace(/\/+$/, '')}` };
 }

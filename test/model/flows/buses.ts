@@ -164,8 +164,8 @@ export function busTests(drivers: Drivers): void {
   });
 
   it.each([
-    { code: 'INVALID_RETRY', options: { channel: 'main', retry: FAST, errorChannel: Failures } },
-    { code: 'INVALID_RETRY', options: { instantRetry: { retries: Infinity } } },
+    { code: 'INVALID_OPTION', options: { channel: 'main', retry: FAST, errorChannel: Failures } },
+    { code: 'INVALID_OPTION', options: { instantRetry: { retries: Infinity } } },
     { code: 'NEEDS_CHANNEL', options: { errorChannel: errorChannel('patient', { retry: FAST }) } },
     { code: 'NEEDS_CHANNEL', options: { queued: true } },
   ])('refuses a bus that cannot work: $code', ({ code, options }) => {

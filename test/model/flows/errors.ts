@@ -131,7 +131,7 @@ export function errorChannelTests(drivers: Drivers): void {
   });
 
   it.each([
-    { code: 'INVALID_RETRY', options: { channel: 'main', errorChannel: 'discard', retry: ONE_RETRY } },
+    { code: 'INVALID_OPTION', options: { channel: 'main', errorChannel: 'discard', retry: ONE_RETRY } },
     { code: 'NEEDS_CHANNEL', options: { errorChannel: errorChannel('patient', { retry: ONE_RETRY }) } },
     { code: 'UNREAD_ERROR_CHANNEL', options: { channel: 'main', errorChannel: Failures } },
   ] as const)('refuses a policy that cannot work: $code', async ({ code, options }) => {
