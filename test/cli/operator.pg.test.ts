@@ -51,7 +51,7 @@ it('millrace console serves the databases of a file, and stops at Ctrl-C', async
   for (const desk of desks) await desk.start({ handlers: [desk.handler('keep')] });
   const [first, second] = desks.map(({ rig }) => rig.env.DATABASE_URL);
   const cwd = tempDir();
-  writeFileSync(join(cwd, 'console.yaml'), `databases:\n  - url: ${first}\n  - env: SECOND\n`);
+  writeFileSync(join(cwd, 'console.yaml'), `databases:\n  - url: ${first}\n  - envPrefix: SECOND\n`);
   writeFileSync(join(cwd, 'broken.yaml'), 'databases:\n  - url: postgres://ann:hunter2@host: x: y\n');
   const args = ['console', '--port', '0', '--config'];
   const env = { SECOND_URL: second as string };

@@ -40,7 +40,7 @@ function sourceOf(app: App, resident?: string): SourceOptions {
   const database = resident === undefined ? own : tenants?.databases?.[resident];
   return {
     ...(typeof database === 'string' ? { url: database } : database),
-    ...(resident !== undefined && { env: tenantVariables(resident) }),
+    ...(resident !== undefined && { envPrefix: tenantVariables(resident) }),
     registry,
     schemas: schemas instanceof URL ? fileURLToPath(schemas) : schemas,
   };
