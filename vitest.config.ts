@@ -15,6 +15,9 @@ export default defineConfig({
     include: ['{src,test,examples,template}/**/*.test.ts'],
     globalSetup: ['test/support/global-setup.ts'],
     runner: 'test/support/runner.ts',
+    // Loading the libraries anew for each file costs more than most files' tests.
+    isolate: false,
+    setupFiles: ['test/support/fresh-modules.ts'],
     reporters: ['default', './test/support/reporter.ts'],
     typecheck: {
       enabled: true,

@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { context, propagation, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { command, event, handle, on, onBatch } from 'millrace';
-import { beforeEach, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeEach, expect, it, onTestFinished } from 'vitest';
 import { systemHost } from '../../src/service/host.js';
 import { loggerInto, Rig } from '../support/rig.js';
 import { eventually } from '../support/services.js';
@@ -20,6 +20,9 @@ const named = (start: string) => exporter.getFinishedSpans().filter(({ name }) =
 const registerSdk = () => new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
 
 beforeEach(() => exporter.reset());
+afterAll(() => {
+  for (const api of [trace, context, propagation]) api.disable();
+});
 
 it('adds nothing to a message until an SDK is registered, and passes on the context that it was given', async () => {
   const seen: (string | undefined)[] = [];

@@ -43,7 +43,9 @@ export async function startSharedStack(needs: Need[], given: Services, options: 
 
   const postgres = async (): Promise<void> => {
     if (given.databaseUrl) return;
-    const server = await startPostgres({ ...optionsFor('postgres'), settings: { max_connections: 500 } });
+    // Tests leave hundreds of databases, and autovacuum starts a process for each of them in every nap time.
+    const settings = { max_connections: 500, autovacuum_naptime: '15min' };
+    const server = await startPostgres({ ...optionsFor('postgres'), settings });
     running.push(server);
     services.databaseUrl = server.url;
   };
